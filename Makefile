@@ -1,0 +1,44 @@
+# Each target sets up what it needs in a local virtual environment.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+ONE_THREAD := NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
+
+.PHONY: demo tutorials test lint package-check bench
+
+demo: $(VENV)/.package
+	@$(BIN)/python demos/00_fourier_transform.py
+
+tutorials: $(VENV)/.package
+	@for demo in demos/0[1-9]*.py; do echo "== $$demo"; MPLBACKEND=Agg $(BIN)/python $$demo || exit 1; done
+
+test: $(VENV)/.group-test
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pl-device-test --device superlattice.qudit --shots None -q --disable-warnings -p no:cacheprovider
+
+lint: $(VENV)/.group-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+package-check: $(VENV)/.group-lint
+	bash .ci/package-check $(BIN)/python
+
+bench: $(VENV)/.group-bench
+	$(ONE_THREAD) $(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/plugins.py
+	$(BIN)/python benchmarks/paper.py
+
+$(VENV)/.package: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet "pip>=25.1"
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.group-%: $(VENV)/.package
+	$(BIN)/python -m pip install --quiet --editable . --group $*
+	@touch $@

@@ -1,0 +1,1 @@
+"""From a target to native pulses: target -> network of cells -> brick-wall mesh -> program."""

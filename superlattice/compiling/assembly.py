@@ -1,0 +1,130 @@
+"""Compile the assembly of a pattern from interchangeable atoms.
+
+Since any atom may fill any site, no pass ever swaps two atoms or two holes. In 2D, a pass along
+the columns gives each row enough atoms and a pass along the rows places them. Only a loading too
+lopsided for that needs a third pass, which first evens out the columns.
+"""
+
+import bisect
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from superlattice.arrays import BoolArray, IntArray
+from superlattice.compiling.lowering import as_scheme, lower
+from superlattice.compiling.routing import complete
+from superlattice.compiling.swaps import Pass, cost_of, swap_network
+from superlattice.inputs import as_mask
+from superlattice.native.lattice import as_shape
+from superlattice.native.program import Program
+
+# How strongly a row prefers the fullest columns to the nearest atoms. The last is Ryser's rule,
+# which succeeds whenever anything does.
+_FULLNESS_WEIGHTS = (0.0, 0.5, 1.0, 2.0, 4.0, 1e9)
+
+
+def compile_assembly(loaded: ArrayLike, target: ArrayLike, *, scheme: str = "z2x2") -> Program:
+    """Fill every site of ``target`` with an atom from ``loaded``, in 1D or 2D.
+
+    Spare atoms end outside the target. The program is an exact permutation, and the atom loaded
+    on site i ends on ``program.destinations()[i]``.
+
+    Args:
+        loaded: Where the atoms are: booleans, or zeros and ones, in the shape of the lattice.
+        target: The sites to fill, in the same shape.
+        scheme: As for `compile_unitary`.
+    """
+    as_scheme(scheme)
+    atoms, wanted = as_mask(loaded, "loaded"), as_mask(target, "target")
+    if atoms.shape != wanted.shape:
+        raise ValueError(
+            f"loaded has shape {atoms.shape} but target has shape {wanted.shape}; both must be "
+            "masks of the whole lattice."
+        )
+    shape = as_shape(atoms.shape)
+    if atoms.sum() < wanted.sum():
+        raise ValueError(
+            f"Too few atoms: target has {wanted.sum()} sites but loaded has {atoms.sum()} atoms. "
+            "Load more atoms or shrink the target."
+        )
+    if len(shape) == 1:
+        passes = [_place_in_lines(atoms[None], wanted[None], axis=0)]
+    else:
+        passes = min([*_plans(atoms, wanted, 1), *_plans(atoms.T, wanted.T, 0)], key=cost_of)
+    return lower(swap_network(passes, shape), shape, scheme)
+
+
+def _plans(atoms: BoolArray, wanted: BoolArray, axis: int) -> Iterator[list[Pass]]:
+    """Plans whose last pass runs along ``axis``, which is the second index of the masks."""
+    row_counts = _nearest_counts(atoms.sum(axis=1), wanted.sum(axis=1), atoms.shape[1])
+    balanced = _even_columns(atoms)
+    for start, opening in ((atoms, []), (balanced, [_shift(atoms, balanced, axis)])):
+        for weight in _FULLNESS_WEIGHTS:
+            dealt = _deal_to_rows(start, row_counts, weight)
+            if dealt is not None:
+                middle = _shift(start.T, dealt.T, 1 - axis)
+                yield [*opening, middle, _place_in_lines(dealt, wanted, axis)]
+        if dealt is not None:
+            return
+
+
+def _shift(before: BoolArray, after: BoolArray, axis: int) -> Pass:
+    """Move the atoms of each line from one pattern to another, keeping their order."""
+    moves = np.full(before.shape, -1)
+    moves[before] = np.nonzero(after)[1]
+    return Pass(axis, complete(moves))
+
+
+def _place_in_lines(atoms: BoolArray, wanted: BoolArray, axis: int) -> Pass:
+    placed = [_nearest_counts(*line, 1) for line in zip(atoms * 1, wanted * 1, strict=True)]
+    return _shift(atoms, np.array(placed, dtype=bool), axis)
+
+
+def _even_columns(atoms: BoolArray) -> BoolArray:
+    """The same atoms per row, dealt round the columns so that these differ by at most one."""
+    balanced = np.zeros_like(atoms)
+    rows = np.nonzero(atoms)[0]
+    balanced[rows, np.arange(len(rows)) % atoms.shape[1]] = True
+    return balanced
+
+
+def _deal_to_rows(atoms: BoolArray, row_counts: IntArray, weight: float) -> BoolArray | None:
+    """Give each row its count, at most one atom from each column; None if the columns run out."""
+    queues = np.argsort(~atoms, axis=0, kind="stable")  # the rows of each column's atoms, in order
+    totals, columns = atoms.sum(axis=0), np.arange(atoms.shape[1])
+    left, dealt = totals.copy(), np.zeros_like(atoms)
+    for row, count in enumerate(row_counts):
+        if np.count_nonzero(left) < count:
+            return None
+        next_rows = queues[np.minimum(totals - left, len(atoms) - 1), columns]
+        ranks = np.where(left > 0, next_rows - weight * left, np.inf)
+        chosen = np.argsort(ranks, kind="stable")[:count]
+        dealt[row, chosen] = True
+        left[chosen] -= 1
+    return dealt
+
+
+def _nearest_counts(counts: IntArray, least: IntArray, most: int) -> IntArray:
+    """Redistribute ``counts`` along a line to lie between ``least`` and ``most``.
+
+    The largest flow across any boundary is as small as it can be, and within that bound nothing
+    moves unless it must. The work is done on running totals, whose change is that flow.
+    """
+    totals, floors = np.cumsum(np.r_[0, counts]), np.cumsum(np.r_[0, least])
+    ceilings = most * np.arange(len(totals))
+
+    def corridor(flow: int) -> tuple[IntArray, IntArray]:
+        """The running totals from which the end can still be reached."""
+        slack = np.r_[0, np.full(len(totals) - 2, flow), 0]
+        low = np.maximum.accumulate((totals - slack - ceilings)[::-1])[::-1] + ceilings
+        high = np.minimum.accumulate((totals + slack - floors)[::-1])[::-1] + floors
+        return low, high
+
+    flows = range(totals[-1] + 1)
+    flow = bisect.bisect_left(flows, True, key=lambda flow: all(np.less_equal(*corridor(flow))))
+    low, high = corridor(flow)
+    chosen = [0]
+    for total, step, bottom, top in np.c_[totals[1:], least, low[1:], high[1:]].tolist():
+        chosen.append(min(max(total, bottom, chosen[-1] + step), top, chosen[-1] + most))
+    return np.diff(chosen)

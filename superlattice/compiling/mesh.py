@@ -1,0 +1,142 @@
+"""Scheduling: put the cells of a network into as few brick-wall layers as their order allows."""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from superlattice.acceleration.jit import kernel
+from superlattice.arrays import FloatArray, IntArray, Shape
+from superlattice.compiling.network import Network
+from superlattice.limits import require_program_size
+
+
+@dataclass(frozen=True, eq=False)
+class Mesh:
+    """Layers of cells, then a phase on every site.
+
+    ``theta[layer, site]`` and ``phi[layer, site]`` describe the cell whose lower site is ``site``.
+    An idle double well has θ = 0.
+    """
+
+    shape: Shape
+    pairings: IntArray
+    theta: FloatArray
+    phi: FloatArray
+    phases: FloatArray
+
+
+def schedule(network: Network, shape: Shape) -> Mesh:
+    """Place every cell in its earliest layer. No layer is left empty."""
+    layers, pairings = assign_layers(network, shape)
+    require_program_size(len(pairings), len(network.phases))
+    theta, phi = np.zeros((2, len(pairings), len(network.phases)))
+    _scatter(layers, network.lower, network.theta, network.phi, theta, phi)
+    return Mesh(shape, pairings, theta, phi, network.phases)
+
+
+def depth_of(network: Network, shape: Shape) -> int:
+    """The depth to which a network schedules."""
+    return len(assign_layers(network, shape)[1])
+
+
+def assign_layers(network: Network, shape: Shape) -> tuple[IntArray, IntArray]:
+    """The layer of each cell, and the pairing of each layer."""
+    lower, upper, sites = network.lower, network.upper, len(network.phases)
+    if len(shape) == 1:
+        return _alternate(lower, upper, lower, sites)
+
+    axes = (upper - lower != shape[1]).astype(np.int64)
+    positions = np.where(axes, lower % shape[1], lower // shape[1])
+    # Each run along one axis is scheduled by itself. Merging the runs in that order can only
+    # save layers, since each of their layers opens at most one new one.
+    bounds = [0, *(np.flatnonzero(np.diff(axes)) + 1), len(axes)]
+    order = np.empty(len(axes), dtype=np.int64)
+    for start, stop in itertools.pairwise(bounds):
+        run = slice(start, stop)
+        run_layers, _ = _alternate(lower[run], upper[run], positions[run], sites)
+        order[run] = start + np.argsort(run_layers, kind="stable")
+    layers = np.empty(len(axes), dtype=np.int32)
+    pairings = _first_fit(order, lower, upper, 2 * axes + positions % 2, sites, layers)
+    return layers, pairings
+
+
+def _alternate(
+    lower: IntArray, upper: IntArray, positions: IntArray, sites: int
+) -> tuple[IntArray, IntArray]:
+    """Schedule cells along one axis in layers of alternating parity, starting with the better."""
+    options = []
+    for first_parity in (0, 1):
+        layers = np.empty(len(lower), dtype=np.int32)
+        used = _earliest_layers(lower, upper, positions, sites, first_parity, layers)
+        options.append((layers, (used + first_parity) % 2))
+    return min(options, key=lambda option: len(option[1]))
+
+
+@kernel
+def _earliest_layers(
+    lower: IntArray,
+    upper: IntArray,
+    positions: IntArray,
+    sites: int,
+    first_parity: int,
+    layers: IntArray,
+) -> IntArray:
+    """Fill ``layers``, numbered without gaps, and return the time step of each."""
+    free_from = np.zeros(sites, np.int64)
+    steps = 0
+    for cell in range(len(lower)):
+        step = max(free_from[lower[cell]], free_from[upper[cell]])
+        step += (step + first_parity + positions[cell]) & 1
+        free_from[lower[cell]] = free_from[upper[cell]] = step + 1
+        layers[cell] = step
+        steps = max(steps, step + 1)
+
+    number = np.zeros(steps, np.int64)
+    for cell in range(len(layers)):
+        number[layers[cell]] = 1
+    used, depth = np.zeros(steps, np.int64), 0
+    for step in range(steps):
+        if number[step]:
+            number[step], used[depth] = depth, step
+            depth += 1
+    if depth < steps:
+        for cell in range(len(layers)):
+            layers[cell] = number[layers[cell]]
+    return used[:depth]
+
+
+@kernel
+def _first_fit(
+    order: IntArray,
+    lower: IntArray,
+    upper: IntArray,
+    cell_pairings: IntArray,
+    sites: int,
+    layers: IntArray,
+) -> IntArray:
+    """Put each cell in the first free layer of its pairing, or in a new last layer."""
+    free_from = np.zeros(sites, np.int64)
+    pairings, depth = np.zeros(len(order), np.int64), 0
+    for cell in order:
+        layer = max(free_from[lower[cell]], free_from[upper[cell]])
+        while layer < depth and pairings[layer] != cell_pairings[cell]:
+            layer += 1
+        pairings[layer], depth = cell_pairings[cell], max(depth, layer + 1)
+        free_from[lower[cell]] = free_from[upper[cell]] = layer + 1
+        layers[cell] = layer
+    return pairings[:depth].copy()
+
+
+@kernel
+def _scatter(
+    layers: IntArray,
+    lower: IntArray,
+    theta: FloatArray,
+    phi: FloatArray,
+    mesh_theta: FloatArray,
+    mesh_phi: FloatArray,
+) -> None:
+    for cell in range(len(layers)):
+        mesh_theta[layers[cell], lower[cell]] = theta[cell]
+        mesh_phi[layers[cell], lower[cell]] = phi[cell]

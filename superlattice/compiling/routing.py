@@ -1,0 +1,98 @@
+"""Route a 2D permutation in three passes: along the rows, the columns, and the rows again.
+
+The one choice is the column in which each atom changes row. No two atoms of a source row, and no
+two of a target row, may use the same one.
+"""
+
+import numpy as np
+import scipy
+
+from superlattice.acceleration.jit import kernel
+from superlattice.arrays import FloatArray, IntArray
+from superlattice.compiling.swaps import Pass, cost_of
+
+
+def route_compact(destinations: IntArray) -> list[Pass]:
+    """Passes without a buffer, for flat destinations given as a (rows, columns) array.
+
+    Both orientations are tried, with atoms changing row near their source, near their target or
+    half way, and the shallowest plan wins.
+    """
+    rows, columns = np.divmod(destinations, destinations.shape[1])
+    plans = []
+    for axis, lines, places in ((1, rows, columns), (0, columns.T, rows.T)):
+        for weight in (0.5, 0.0, 1.0):
+            preferred = (1 - weight) * np.arange(lines.shape[1]) + weight * places
+            crossings = _crossings_by_matching(lines, preferred)
+            plans.append(_three_passes(lines, places, crossings, lines.shape[1], axis))
+    return min(plans, key=cost_of)
+
+
+def route_greedy(destinations: IntArray) -> list[Pass]:
+    """The paper's passes: each atom takes the first free column, in a buffer if need be."""
+    rows, columns = np.divmod(destinations, destinations.shape[1])
+    crossings = _crossings_by_first_fit(np.ascontiguousarray(rows))
+    return _three_passes(rows, columns, crossings, int(crossings.max()) + 1, axis=1)
+
+
+def complete(moves: IntArray) -> IntArray:
+    """Fill the -1 entries of each row, which are holes, with the unused positions in order."""
+    unused = np.ones(moves.shape, dtype=bool)
+    lines, positions = np.nonzero(moves >= 0)
+    unused[lines, moves[lines, positions]] = False
+    completed = moves.copy()
+    completed[moves < 0] = np.nonzero(unused)[1]
+    return completed
+
+
+def _three_passes(
+    target_rows: IntArray, target_columns: IntArray, crossings: IntArray, width: int, axis: int
+) -> list[Pass]:
+    rows, columns = np.indices(target_rows.shape)
+    first, last = np.full((2, len(crossings), width), -1)
+    middle = np.full((width, len(crossings)), -1)
+    first[rows, columns] = crossings
+    middle[crossings, rows] = target_rows
+    last[target_rows, crossings] = target_columns
+    return [
+        Pass(axis, complete(first)),
+        Pass(1 - axis, complete(middle)),
+        Pass(axis, complete(last)),
+    ]
+
+
+def _crossings_by_matching(target_rows: IntArray, preferred: FloatArray) -> IntArray:
+    """Give each column a perfect matching of source rows to target rows.
+
+    Atoms are the edges of a regular bipartite multigraph, so such a matching exists, and what is
+    left is regular again (König's theorem). The cost is a signed square: it favours atoms whose
+    preferred column has passed and avoids those whose column is far ahead.
+    """
+    rows, columns = target_rows.shape
+    crossings = np.full((rows, columns), -1)
+    for column in range(columns):
+        sources, places = np.nonzero(crossings < 0)
+        targets, early = target_rows[sources, places], preferred[sources, places] - column
+        costs = np.full((rows, rows), np.inf)
+        np.minimum.at(costs, (sources, targets), early * np.abs(early))
+        matched = scipy.optimize.linear_sum_assignment(costs)[1]
+        best = (targets == matched[sources]) & (early * np.abs(early) == costs[sources, targets])
+        _, firsts = np.unique(sources[best], return_index=True)
+        crossings[sources[best][firsts], places[best][firsts]] = column
+    return crossings
+
+
+@kernel
+def _crossings_by_first_fit(target_rows: IntArray) -> IntArray:
+    rows, columns = target_rows.shape
+    crossings = np.zeros((rows, columns), np.int64)
+    source_taken = np.zeros((rows, 2 * columns), np.bool_)
+    target_taken = np.zeros((rows, 2 * columns), np.bool_)
+    for row in range(rows):
+        for column in range(columns):
+            target, crossing = target_rows[row, column], 0
+            while source_taken[row, crossing] or target_taken[target, crossing]:
+                crossing += 1
+            source_taken[row, crossing] = target_taken[target, crossing] = True
+            crossings[row, column] = crossing
+    return crossings

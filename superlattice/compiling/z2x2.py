@@ -1,0 +1,94 @@
+"""The paper's lowering: every layer is Z(outer), X(π/2), Z(inner), X(3π/2).
+
+With light on the upper site alone, X(3π/2) Z(2θ) X(π/2) is -exp(iθ) times a real rotation by θ.
+That factor, and each cell's φ, become a phase that the site *owes*. A cell's outer angle settles
+the difference between its two sites, and the last Z layer settles the rest.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from superlattice.acceleration.jit import inlined, kernel
+from superlattice.arrays import FloatArray, IntArray
+from superlattice.compiling.mesh import Mesh
+from superlattice.compiling.network import SWAP
+from superlattice.native.lattice import partners
+
+ROUNDING = 1e-14
+"""An angle this close to a whole turn is rounding error, and gets no light."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lighting:
+    """The angles, in turns, that make a mesh from the pulses X(π/2) and X(``second_pulses``).
+
+    Rows 2l and 2l + 1 of ``angles`` are the outer and inner Z of layer l; the last row closes.
+    """
+
+    angles: FloatArray
+    second_pulses: FloatArray
+    global_phase: float
+
+
+def light_z2x2(mesh: Mesh) -> Lighting:
+    """The paper's angles for a mesh."""
+    angles = np.zeros((2 * len(mesh.pairings) + 1, len(mesh.phases)))
+    owed = _light_cells(mesh.pairings, partners(mesh.shape), mesh.theta, mesh.phi, angles)
+    closing = owed + mesh.phases
+    offset = _commonest(closing)
+    angles[-1] = wrap_turns(closing - offset)
+    return Lighting(angles, np.full(len(mesh.pairings), 0.75), offset)
+
+
+def wrap_turns(angles: FloatArray) -> FloatArray:
+    """Angles in [0, 1), where the rounding of a whole mesh does not count as light."""
+    wrapped = angles - np.floor(angles)
+    wrapped[np.minimum(wrapped, 1 - wrapped) < 100 * ROUNDING] = 0
+    return wrapped
+
+
+def _commonest(angles: FloatArray) -> float:
+    """A phase that many sites share, such as the sign of idle wells: a free global phase."""
+    ordered = np.sort(wrap_turns(angles))
+    starts = np.flatnonzero(np.diff(ordered, prepend=-1) > 50 * ROUNDING)
+    counts = np.diff(starts, append=len(ordered))
+    unlit = counts[0] if ordered[0] == 0 else 0
+    return float(ordered[starts[counts.argmax()]]) if counts.max() > unlit + 1 else 0.0
+
+
+@inlined
+def fraction(angle: float) -> float:
+    """An angle in [0, 1)."""
+    return float(angle - np.floor(angle))
+
+
+@kernel
+def _light_cells(
+    pairings: IntArray,
+    partner_table: IntArray,
+    thetas: FloatArray,
+    phis: FloatArray,
+    angles: FloatArray,
+) -> FloatArray:
+    """Fill the outer and inner angles, and return the phase that each site still owes."""
+    owed = np.zeros(angles.shape[1])
+    for layer in range(len(pairings)):
+        for lower in range(len(owed)):
+            upper = partner_table[pairings[layer], lower]
+            if upper <= lower:
+                continue
+            theta, phi = thetas[layer, lower], phis[layer, lower]
+            difference = fraction(owed[upper] - owed[lower] - phi)
+            common = owed[lower] - 0.5 - theta
+            on_lower, on_upper = common, common + phi
+            # An idle cell or a swap lets the difference pass, so its outer angle is 0.
+            if theta == 0:
+                on_upper += difference
+            elif theta == SWAP:
+                on_lower += difference
+            elif ROUNDING < difference < 1 - ROUNDING:
+                angles[2 * layer, upper] = difference
+            angles[2 * layer + 1, upper] = 2 * theta
+            owed[lower], owed[upper] = fraction(on_lower), fraction(on_upper)
+    return owed

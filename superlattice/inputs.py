@@ -1,0 +1,213 @@
+"""Checks that turn what a user passes into arrays and numbers, or say what is wrong with it.
+
+The result may share memory with the argument, so callers never write to it.
+"""
+
+import math
+import numbers
+import operator
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from superlattice.acceleration.jit import kernel
+from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed
+from superlattice.limits import require_dense
+
+
+def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
+    """A whole number that is at least ``minimum``."""
+    try:
+        number = None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None or number < minimum:
+        raise ValueError(f"{name} must be an integer of at least {minimum}, not {value!r:.60}.")
+    return number
+
+
+def as_real(value: Any, name: str) -> float:
+    """A finite real number."""
+    if getattr(value, "shape", None) == ():
+        value = value.item()
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        try:
+            if math.isfinite(value):
+                return float(value)
+        except OverflowError:
+            pass
+    raise ValueError(f"{name} must be a finite real number, not {value!r:.60}.")
+
+
+def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
+    """One of a few names."""
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(f"Unknown {name} {value!r:.60}: choose one of {listed}.")
+    return value
+
+
+def as_generator(seed: Seed) -> np.random.Generator:
+    """The generator that a ``seed`` argument stands for."""
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"seed must be a non-negative integer or a numpy.random.Generator, not {seed!r:.60}."
+        ) from None
+
+
+def as_numbers(value: Any, name: str) -> NDArray[Any]:
+    """A dense array of finite numbers, in the precision in which it came."""
+    try:
+        array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+        if array.dtype.kind == "O" and all(isinstance(x, numbers.Number) for x in array.flat):
+            array = array.astype(complex)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+    if array.dtype.kind not in "biufc":
+        raise ValueError(f"{name} must be an array of numbers, not {value!r:.60}.")
+    finite = np.isfinite(array)
+    if not finite.all():
+        first = np.argwhere(~finite)[0].tolist()
+        raise ValueError(
+            f"{name} must be finite, but has {finite.size - finite.sum()} NaN or infinite "
+            f"entries, the first at index {first}."
+        )
+    return array
+
+
+def as_reals(value: Any, name: str) -> FloatArray:
+    """An array of finite real numbers."""
+    array = as_numbers(value, name)
+    if array.dtype.kind == "c" and array.imag.any():
+        raise ValueError(f"{name} must be real, but has complex entries.")
+    return np.asarray(array.real, dtype=float)
+
+
+def as_integers(value: Any, name: str) -> IntArray:
+    """An array of whole numbers."""
+    array = as_reals(value, name)
+    wrong = (array != np.round(array)) | (np.abs(array) > 2**53)
+    if wrong.any():
+        index = np.flatnonzero(wrong)[0]
+        raise ValueError(f"{name} must be whole numbers, but entry {index} is {array.flat[index]}.")
+    return array.astype(np.int64)
+
+
+def as_mask(value: Any, name: str) -> BoolArray:
+    """An array of booleans, from booleans or from zeros and ones."""
+    array = as_numbers(value, name)
+    wrong = (array != 0) & (array != 1)
+    if wrong.any():
+        index = np.argwhere(wrong)[0]
+        raise ValueError(
+            f"{name} must hold only 0 and 1 (or booleans), but entry {index.tolist()} is "
+            f"{array[tuple(index)]}."
+        )
+    return array.astype(bool)
+
+
+def tolerance_of(array: NDArray[Any]) -> float:
+    """How far from exact an array of this precision may be: 1e-10 for doubles, 1e-5 for singles."""
+    if array.dtype.kind not in "fc":
+        return 1e-10
+    return {16: 1e-2, 32: 1e-5}.get(np.finfo(array.dtype).bits, 1e-10)
+
+
+def as_square(value: Any, name: str) -> NDArray[Any]:
+    """A square matrix within the size limit, in the precision in which it came."""
+    rows = len(value) if isinstance(value, list | tuple) else 0
+    shape: tuple[int, ...] = getattr(value, "shape", None) or (rows,)
+    if len(shape) == 2 and shape[0] != shape[1]:
+        raise ValueError(f"{name} must be a square matrix, but has shape {tuple(shape)}.")
+    require_dense(max(shape), name)
+    matrix = as_numbers(value, name)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
+        raise ValueError(f"{name} must be a non-empty square matrix, but has shape {matrix.shape}.")
+    return matrix
+
+
+def as_unitary(value: Any, name: str) -> ComplexArray:
+    """A unitary matrix, to the tolerance of its precision."""
+    matrix = as_square(value, name)
+    tolerance = tolerance_of(matrix)
+    unitary = np.ascontiguousarray(matrix, dtype=complex)
+    # The probe costs O(N^2). Only a suspect pays for the O(N^3) product.
+    if not _probe_deviation(read_only(unitary)) <= tolerance / 100:
+        deviation = deviation_from_isometry(unitary)
+        if not deviation <= tolerance:
+            advice = (
+                "If it was rounded, pass superlattice.nearest_unitary(matrix) instead."
+                if deviation < 0.1
+                else "Check its normalisation; for a Hamiltonian, use targets.evolution."
+            )
+            raise ValueError(
+                f"{name} is not unitary: max |U†U - 1| = {deviation:.2e}, above the tolerance of "
+                f"{tolerance:.0e} for {matrix.dtype}. {advice}"
+            )
+    return unitary
+
+
+def as_hermitian(value: Any, name: str) -> NDArray[Any]:
+    """A Hermitian matrix in double precision, real if it came real."""
+    given = as_square(value, name)
+    matrix = given.astype(complex if given.dtype.kind == "c" else float)
+    mismatch = np.abs(matrix - matrix.conj().T)
+    if mismatch.max() > tolerance_of(given) * np.abs(matrix).max():
+        row, column = np.unravel_index(mismatch.argmax(), mismatch.shape)
+        raise ValueError(
+            f"{name} is not Hermitian: entry [{row}, {column}] is {matrix[row, column]:.6g} but "
+            f"entry [{column}, {row}] is {matrix[column, row]:.6g}, a mismatch of "
+            f"{mismatch.max():.2e}. Each hop needs its conjugate: try (H + H.conj().T) / 2."
+        )
+    return np.asarray((matrix + matrix.conj().T) / 2)
+
+
+def as_unit_vector(value: Any, name: str) -> ComplexArray:
+    """Amplitudes of norm 1, in the shape in which they came."""
+    array = as_numbers(value, name)
+    amplitudes = array.astype(complex)
+    norm = np.linalg.norm(amplitudes.ravel())
+    if not abs(norm - 1) <= tolerance_of(array):
+        raise ValueError(f"{name} must have norm 1, but has norm {norm:.12g}: divide by the norm.")
+    return np.asarray(amplitudes / norm)
+
+
+def deviation_from_isometry(columns: ComplexArray) -> float:
+    """The largest entry of ``columns† columns - 1``."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        gram = columns.conj().T @ columns
+        gram[np.diag_indices_from(gram)] -= 1
+        return float(np.nan_to_num(np.abs(gram).max(initial=0), nan=np.inf, posinf=np.inf))
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
+    """A read-only view, so that a kernel cannot alter the array and is compiled only once."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+@kernel
+def _probe_deviation(matrix: ComplexArray) -> float:
+    """The squared-sum norm of (U†U - 1) v, for a fixed v with irregular unit entries."""
+    size = len(matrix)
+    probe = np.empty(size, np.complex128)
+    echo = np.empty(size, np.complex128)
+    for column in range(size):
+        angle = 2.399963229728653 * column * column  # the golden angle, chirped
+        probe[column] = complex(math.cos(angle), math.sin(angle))
+        echo[column] = -probe[column]
+    for row in range(size):
+        image = 0j
+        for column in range(size):
+            image += matrix[row, column] * probe[column]
+        for column in range(size):
+            echo[column] += matrix[row, column].conjugate() * image
+    total = 0.0
+    for column in range(size):
+        total += echo[column].real ** 2 + echo[column].imag ** 2
+    return math.sqrt(total)

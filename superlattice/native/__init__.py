@@ -1,0 +1,1 @@
+"""The machine: its lattice, its two instructions, and programs made of them."""

@@ -1,0 +1,118 @@
+"""The program file. docs/program-format.md describes it."""
+
+import json
+from typing import Any
+
+from superlattice.arrays import Shape
+from superlattice.inputs import as_integer, as_real
+from superlattice.native.instructions import GlobalX, Instruction, LocalZ
+from superlattice.native.lattice import as_shape
+from superlattice.native.pulses import Pulses
+
+FORMAT = "superlattice.program"
+VERSION = 1
+
+
+def write(pulses: Pulses, details: dict[str, Any]) -> str:
+    """JSON text with one instruction per line. Optional fields are left out when they are zero."""
+    header = {"format": FORMAT, "version": VERSION, "shape": pulses.shape}
+    header |= {name: value for name, value in details.items() if value or name == "global_phase"}
+    body = ",\n".join(json.dumps(_record(instruction)) for instruction in pulses)
+    return f'{json.dumps(header)[:-1]}, "instructions": [\n{body}\n]}}\n'
+
+
+def _record(instruction: Instruction) -> dict[str, Any]:
+    if isinstance(instruction, LocalZ):
+        return {"op": "local_z", "angles": instruction.angles.tolist()}
+    return {
+        "op": "global_x",
+        "axis": instruction.axis,
+        "parity": instruction.parity,
+        "angle": instruction.angle,
+    }
+
+
+def read(text: str | bytes) -> tuple[Pulses, dict[str, Any]]:
+    """The pulses of a file and its other fields."""
+    if not isinstance(text, str | bytes | bytearray):
+        raise TypeError(
+            f"Expected the contents of a program file, not {type(text).__name__}. "
+            "For a path, pass Path(name).read_bytes()."
+        )
+    try:
+        text = text.removeprefix("\ufeff") if isinstance(text, str) else text
+        document = json.loads(text, object_pairs_hook=_without_repeats)
+    except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
+        raise ValueError(
+            f"The program file is not valid JSON: {error}. It may be cut short; from_json takes "
+            "the file's whole contents, not its name."
+        ) from None
+    try:
+        return _read_document(document)
+    except ValueError as error:
+        raise ValueError(f"Cannot read the program file: {error}") from None
+
+
+def _without_repeats(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    record: dict[str, Any] = {}
+    for name, value in fields:
+        if name in record:
+            raise ValueError(f"Cannot read the program file: the field {name!r} is given twice.")
+        record[name] = value
+    return record
+
+
+def _field(record: Any, name: str, kind: type = object) -> Any:
+    if not isinstance(record, dict):
+        raise ValueError(f"expected an object with the field {name!r}, not {record!r:.60}.")
+    if name not in record:
+        raise ValueError(f"the field {name!r} is missing.")
+    if not isinstance(record[name], kind):
+        raise ValueError(f"{name} must be a {kind.__name__}, not {record[name]!r:.60}.")
+    return record[name]
+
+
+def _read_document(document: Any) -> tuple[Pulses, dict[str, Any]]:
+    if _field(document, "format") != FORMAT:
+        raise ValueError(f"format must be {FORMAT!r}, not {document['format']!r:.60}.")
+    version = as_integer(_field(document, "version"), "version", minimum=1)
+    if version > VERSION:
+        raise ValueError(
+            f"version {version} is newer than this release, which reads up to version {VERSION}. "
+            "Upgrade pennylane-superlattice."
+        )
+    shape = as_shape(_field(document, "shape", list))
+    details = _read_details(document, shape)
+    instructions = []
+    for index, record in enumerate(_field(document, "instructions", list)):
+        try:
+            instructions.append(_read_instruction(record))
+        except ValueError as error:
+            raise ValueError(f"in instructions[{index}], {error}") from None
+    return Pulses.of(shape, instructions), details
+
+
+def _read_details(document: dict[str, Any], shape: Shape) -> dict[str, Any]:
+    buffer_columns = as_integer(document.get("buffer_columns", 0), "buffer_columns")
+    if buffer_columns >= shape[-1]:
+        raise ValueError(f"buffer_columns is {buffer_columns}, too many for shape {shape}.")
+    crosstalk = as_real(document.get("compensated_crosstalk", 0), "compensated_crosstalk")
+    if not 0 <= crosstalk <= 1:
+        raise ValueError(f"compensated_crosstalk must be between 0 and 1, not {crosstalk}.")
+    return {
+        "global_phase": as_real(_field(document, "global_phase"), "global_phase"),
+        "buffer_columns": buffer_columns,
+        "compensated_crosstalk": crosstalk,
+    }
+
+
+def _read_instruction(record: Any) -> Instruction:
+    op = _field(record, "op")
+    if op == "global_x":
+        return GlobalX(*(_field(record, name) for name in ("angle", "parity", "axis")))
+    if op == "local_z":
+        angles = _field(record, "angles", list)
+        if not set(map(type, angles)) <= {int, float}:
+            raise ValueError("angles must be a flat list of numbers.")
+        return LocalZ(angles)
+    raise ValueError(f"op must be 'global_x' or 'local_z', not {op!r:.60}.")

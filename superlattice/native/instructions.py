@@ -1,0 +1,63 @@
+"""The two native instructions."""
+
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from superlattice.arrays import FloatArray, frozen
+from superlattice.inputs import as_integer, as_real, as_reals
+
+
+@dataclass(frozen=True)
+class GlobalX:
+    """The same tunnelling pulse on every double well.
+
+    With c, s = cos, sin of ``angle / 2``, it applies ``[[c, -is], [-is, c]]`` to the pairs
+    (parity, parity + 1), (parity + 2, parity + 3), ... along ``axis``, in every line of the
+    lattice. An unpaired edge site is left alone. In 2D, axis 0 pairs sites of one column and
+    axis 1 sites of one row.
+    """
+
+    angle: float
+    parity: int
+    axis: int = 0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "angle", as_real(self.angle, "angle"))
+        for name in ("parity", "axis"):
+            value = as_integer(getattr(self, name), name)
+            if value > 1:
+                raise ValueError(f"{name} must be 0 or 1, not {value}.")
+            object.__setattr__(self, name, value)
+
+    @property
+    def pairing(self) -> int:
+        """Which double wells the pulse acts on: ``2 * axis + parity``."""
+        return 2 * self.axis + self.parity
+
+
+@dataclass(frozen=True, init=False, eq=False)
+class LocalZ:
+    """A phase per site: site j is multiplied by ``exp(i * angles[j])``.
+
+    ``angles`` has one entry for every site of the lattice. A 2D array is read row by row.
+    """
+
+    angles: FloatArray
+
+    def __init__(self, angles: ArrayLike) -> None:
+        array = as_reals(angles, "angles")
+        if array.ndim not in (1, 2):
+            raise ValueError(f"angles must hold one number per site, not shape {array.shape}.")
+        object.__setattr__(self, "angles", frozen(array.flatten()))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, LocalZ) and np.array_equal(self.angles, other.angles)
+
+    def __hash__(self) -> int:
+        return hash((self.angles + 0.0).tobytes())  # adding zero turns -0.0 into 0.0
+
+
+Instruction: TypeAlias = GlobalX | LocalZ

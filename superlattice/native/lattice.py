@@ -1,0 +1,76 @@
+"""Lattice geometry. Sites are numbered row by row.
+
+A *pairing* is one of the ways in which the superlattice forms double wells: ``2 * axis + parity``.
+"""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from superlattice.arrays import FloatArray, IntArray, Shape, frozen
+from superlattice.inputs import as_integer, as_numbers
+from superlattice.limits import MAX_SITES
+
+
+def as_shape(value: Any, *, sites: int | None = None) -> Shape:
+    """A shape, from a number of sites or ``(rows, columns)``. None is a chain of ``sites``."""
+    value = sites if value is None else value
+    lengths = value if isinstance(value, tuple | list) or np.ndim(value) == 1 else (value,)
+    if len(lengths) not in (1, 2):
+        raise ValueError(f"shape must be (sites,) or (rows, columns), not {value!r:.60}.")
+    shape = tuple(as_integer(length, "Each entry of shape", minimum=1) for length in lengths)
+    if math.prod(shape) > MAX_SITES:
+        raise ValueError(f"shape {shape} is above the limit of {MAX_SITES} sites.")
+    if sites is not None and math.prod(shape) != sites:
+        raise ValueError(f"shape {shape} has {math.prod(shape)} sites, but {sites} are needed.")
+    return shape
+
+
+def lines(shape: Shape, axis: int) -> IntArray:
+    """The sites of each line along ``axis``, one line per row of the result."""
+    sites = np.arange(math.prod(shape)).reshape(shape)
+    return np.moveaxis(sites, axis, -1).reshape(-1, shape[axis])
+
+
+@functools.lru_cache(maxsize=8)
+def partners(shape: Shape) -> IntArray:
+    """``partners(shape)[pairing, site]`` shares a double well with ``site``, or is ``site``."""
+    table = np.tile(np.arange(math.prod(shape)), (2 * len(shape), 1))
+    for pairing, row in enumerate(table):
+        axis, parity = divmod(pairing, 2)
+        sites = lines(shape, axis)
+        lower, upper = sites[:, parity:-1:2], sites[:, parity + 1 :: 2]
+        row[lower], row[upper] = upper, lower
+    return frozen(table)
+
+
+def pairs(shape: Shape, pairing: int) -> tuple[IntArray, IntArray]:
+    """The lower and the upper site of every double well of a pairing."""
+    partner = partners(shape)[pairing]
+    lower = np.flatnonzero(partner > np.arange(len(partner)))
+    return lower, partner[lower]
+
+
+def neighbour_sum(values: FloatArray, shape: Shape) -> FloatArray:
+    """The sum over each site's nearest neighbours. The last index of ``values`` is the site."""
+    grid = values.reshape(*values.shape[:-1], *shape)
+    total = np.zeros_like(grid)
+    for axis in range(-len(shape), 0):
+        given, received = grid.swapaxes(axis, -1), total.swapaxes(axis, -1)
+        received[..., :-1] += given[..., 1:]
+        received[..., 1:] += given[..., :-1]
+    return total.reshape(values.shape)
+
+
+def as_columns(value: Any, shape: Shape, name: str) -> NDArray[Any]:
+    """One state or a batch of them as a (sites, batch) array, in the precision in which it came."""
+    array, sites = as_numbers(value, name), math.prod(shape)
+    if array.ndim not in (1, 2) or len(array) != sites:
+        raise ValueError(
+            f"{name} must have shape ({sites},) or ({sites}, batch), one row per site, not "
+            f"{array.shape}. Flatten a 2D state row by row, and put a batch in columns."
+        )
+    return array if array.ndim == 2 else array[:, None]

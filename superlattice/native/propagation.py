@@ -1,0 +1,161 @@
+"""The simulator's kernels: run native pulses on states.
+
+The pulses of a layer all act within the same double wells, so they fuse into one 2 x 2 matrix per
+well. That matrix is kept per site: ``new[site] = keep[site] * old[site] + cross[site] *
+old[partner]``. States are packed eight to a strip, and several layers run on one strip while it is
+in the cache.
+"""
+
+import math
+
+import numpy as np
+
+from superlattice.acceleration.jit import inlined, kernel
+from superlattice.acceleration.lanes import LANES, empty_slots, load, store
+from superlattice.acceleration.threads import map_in_threads, split_range, thread_count
+from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.inputs import read_only
+from superlattice.native.lattice import partners
+from superlattice.native.pulses import LOCAL_Z, Pulses
+
+_LAYERS_PER_PASS = 16
+_WORK_PER_THREAD = 1_000_000  # site updates that outweigh starting a thread
+
+
+def propagate(pulses: Pulses, states: ComplexArray) -> ComplexArray:
+    """Run the pulses on the columns of ``states``, of shape (sites, batch)."""
+
+    def run(columns: slice) -> ComplexArray:
+        angles = pulses.x_angles[None], pulses.z_angles[None]
+        return np.asarray(propagate_variants(pulses, *angles, states[:, columns])[0])
+
+    work = states.size * len(pulses.layers) // _WORK_PER_THREAD
+    parts = min(thread_count(), work, states.shape[1] // LANES)
+    results = map_in_threads(run, split_range(states.shape[1], parts))
+    return results[0] if len(results) == 1 else np.concatenate(results, axis=1)
+
+
+def propagate_variants(
+    pulses: Pulses, x_angles: FloatArray, z_angles: FloatArray, states: ComplexArray
+) -> ComplexArray:
+    """Run the pulses once for each set of angles, given along a new first axis."""
+    sites, batch = states.shape
+    results = np.empty((len(x_angles), sites, batch), dtype=complex)
+    _propagate(
+        pulses.kinds,
+        pulses.layers,
+        partners(pulses.shape),
+        read_only(np.ascontiguousarray(x_angles)),
+        read_only(np.ascontiguousarray(z_angles)),
+        read_only(np.ascontiguousarray(states, dtype=complex)),
+        empty_slots(-(-batch // LANES) * sites),
+        results,
+    )
+    return results
+
+
+def fused_layer(pulses: Pulses, index: int) -> tuple[ComplexArray, ComplexArray, IntArray]:
+    """``keep``, ``cross`` and the partner of every site, for one layer."""
+    layer = pulses.layers[index]
+    partner = partners(pulses.shape)[layer[4]]
+    keep, cross = np.empty((2, pulses.sites), dtype=complex)
+    _fuse(pulses.kinds, layer, partner, pulses.x_angles, pulses.z_angles, keep, cross)
+    return keep, cross, partner
+
+
+@kernel
+def _fuse(
+    kinds: IntArray,
+    layer: IntArray,
+    partner: IntArray,
+    x_angles: FloatArray,
+    z_angles: FloatArray,
+    keep: ComplexArray,
+    cross: ComplexArray,
+) -> None:
+    """Multiply the pulses of one layer together, into ``keep`` and ``cross``."""
+    for site in range(len(keep)):
+        keep[site], cross[site] = 1, 0
+    z_index, x_index = layer[2], layer[3]
+    for position in range(layer[0], layer[1]):
+        if kinds[position] == LOCAL_Z:
+            for site in range(len(keep)):
+                angle = z_angles[z_index, site]
+                if angle != 0:
+                    phase = complex(math.cos(angle), math.sin(angle))
+                    keep[site] *= phase
+                    cross[site] *= phase
+            z_index += 1
+        else:
+            cos, sin = math.cos(x_angles[x_index] / 2), math.sin(x_angles[x_index] / 2)
+            for site in range(len(keep)):
+                other = partner[site]
+                if other > site:
+                    keep[site], cross[other] = _tunnel(cos, sin, keep[site], cross[other])
+                    cross[site], keep[other] = _tunnel(cos, sin, cross[site], keep[other])
+            x_index += 1
+
+
+@inlined
+def _tunnel(cos: float, sin: float, lower: complex, upper: complex) -> tuple[complex, complex]:
+    return (
+        complex(cos * lower.real + sin * upper.imag, cos * lower.imag - sin * upper.real),
+        complex(cos * upper.real + sin * lower.imag, cos * upper.imag - sin * lower.real),
+    )
+
+
+@inlined
+def _apply(
+    strips: FloatArray, first: int, partner: IntArray, keep: ComplexArray, cross: ComplexArray
+) -> None:
+    """Apply a fused layer to the strip whose site 0 is in slot ``first``."""
+    for site in range(len(keep)):
+        other = partner[site]
+        if other >= site:  # an unpaired site is its own partner, with cross = 0
+            lower, upper = load(strips, first + site), load(strips, first + other)
+            store(strips, first + site, keep[site] * lower + cross[site] * upper)
+            store(strips, first + other, keep[other] * upper + cross[other] * lower)
+
+
+@kernel
+def _propagate(
+    kinds: IntArray,
+    layers: IntArray,
+    partner_table: IntArray,
+    x_angles: FloatArray,
+    z_angles: FloatArray,
+    states: ComplexArray,
+    strips: FloatArray,
+    results: ComplexArray,
+) -> None:
+    sites, batch = states.shape
+    per_pass = min(_LAYERS_PER_PASS, len(layers)) if batch > LANES else 1
+    keep = np.empty((per_pass, sites), np.complex128)
+    cross = np.empty((per_pass, sites), np.complex128)
+    for variant in range(len(results)):
+        for site in range(sites):
+            for column in range(batch):
+                slot, index = column // LANES * sites + site, column % LANES
+                strips[slot, 0, index] = states[site, column].real
+                strips[slot, 1, index] = states[site, column].imag
+
+        for start in range(0, len(layers), per_pass):
+            count = min(per_pass, len(layers) - start)
+            for step in range(count):
+                layer = layers[start + step]
+                partner = partner_table[layer[4]]
+                _fuse(
+                    kinds, layer, partner, x_angles[variant], z_angles[variant],
+                    keep[step], cross[step],
+                )  # fmt: skip
+            for first in range(0, len(strips), sites):
+                for step in range(count):
+                    partner = partner_table[layers[start + step, 4]]
+                    _apply(strips, first, partner, keep[step], cross[step])
+
+        for site in range(sites):
+            for column in range(batch):
+                slot, index = column // LANES * sites + site, column % LANES
+                results[variant, site, column] = complex(
+                    strips[slot, 0, index], strips[slot, 1, index]
+                )

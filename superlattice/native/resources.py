@@ -1,0 +1,44 @@
+"""What a program costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from superlattice.native.paths import NO_AMPLITUDE
+from superlattice.native.propagation import fused_layer
+from superlattice.native.pulses import Pulses
+
+
+@dataclass(frozen=True)
+class Resources:
+    """Depth and gate counts, all read from the native instructions.
+
+    Attributes:
+        depth: Brick-wall layers. A layer is Z, X, Z, X on one set of double wells; an X pulse
+            that has no such second pulse is a layer of its own.
+        global_x: Tunnelling pulses.
+        local_z: Non-zero site rotations, summed over all Z layers.
+        z_layers: ``LocalZ`` instructions.
+        cells: Double wells in which a layer moves amplitude from one site to the other.
+    """
+
+    depth: int
+    global_x: int
+    local_z: int
+    z_layers: int
+    cells: int
+
+
+def count_resources(pulses: Pulses, intended: Pulses) -> Resources:
+    """Count what the pulses use. ``intended`` has the phases that the atoms are meant to feel."""
+    mixed_sites = sum(
+        np.count_nonzero(np.abs(fused_layer(intended, index)[1]) > NO_AMPLITUDE)
+        for index in range(pulses.depth)
+    )
+    return Resources(
+        depth=pulses.depth,
+        global_x=len(pulses.x_angles),
+        local_z=int(np.count_nonzero(pulses.z_angles)),
+        z_layers=len(pulses.z_angles),
+        cells=int(mixed_sites) // 2,
+    )

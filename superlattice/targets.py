@@ -1,0 +1,100 @@
+"""Unitaries and Hamiltonians worth compiling. Amplitudes are columns: ``out = U @ in``."""
+
+from typing import Any
+
+import numpy as np
+import scipy
+from numpy.typing import ArrayLike, NDArray
+
+from superlattice.arrays import ComplexArray, FloatArray
+from superlattice.inputs import as_hermitian, as_integer, as_numbers, as_real
+from superlattice.limits import require_dense
+
+__all__ = ["dft", "evolution", "fractional_dft", "hopping", "inverse_dft", "tree_like"]
+
+
+def _as_size(n: int) -> int:
+    size = as_integer(n, "n", minimum=1)
+    require_dense(size, "The target")
+    return size
+
+
+def dft(n: int, *, centered: bool = True) -> ComplexArray:
+    """The discrete Fourier transform, ``F[k, j] = exp(2πi jk / n) / sqrt(n)``.
+
+    With ``centered``, the rows are shifted so that zero momentum ends on site ``n // 2``.
+    """
+    sites = np.arange(_as_size(n))
+    momenta = sites - n // 2 if centered else sites
+    roots = np.exp(2j * np.pi * sites / n) / np.sqrt(n)
+    return np.asarray(roots[np.outer(momenta, sites) % n])
+
+
+def inverse_dft(n: int, *, centered: bool = True) -> ComplexArray:
+    """The inverse of `dft` with the same arguments."""
+    return np.ascontiguousarray(dft(n, centered=centered).conj().T)
+
+
+def fractional_dft(n: int, order: float) -> ComplexArray:
+    """The discrete fractional Fourier transform of Candan, Kutay and Ozaktas.
+
+    It is ``Σ_k exp(iπ k order / 2) u_k u_kᵀ`` over the discrete Hermite-Gauss vectors u_k. Orders
+    add, and order 1 is ``dft(n, centered=False)``.
+    """
+    sites = np.arange(_as_size(n))
+    angle = np.pi / 2 * (as_real(order, "order") % 4)
+    identity = np.eye(n)
+    shift = np.roll(identity, 1, axis=0)
+    commuting = shift + shift.T + np.diag(2 * np.cos(2 * np.pi * sites / n))
+    transform = np.zeros((n, n), dtype=complex)
+    # An even and an odd vector share an eigenvalue when 4 divides n, so each kind is found apart.
+    for parity, half in enumerate((sites[: n // 2 + 1], sites[1 : (n + 1) // 2])):
+        basis = identity[:, half] + (-1) ** parity * identity[:, -half]
+        basis /= np.linalg.norm(basis, axis=0)
+        vectors = basis @ np.linalg.eigh(basis.T @ commuting @ basis)[1][:, ::-1]
+        zero_crossings = parity + 2 * np.arange(len(half))
+        transform += vectors * np.exp(1j * angle * zero_crossings) @ vectors.T
+    return transform
+
+
+def evolution(hamiltonian: ArrayLike, time: float) -> ComplexArray:
+    """``exp(-i H t)`` for a dense or sparse Hermitian matrix, such as an adjacency matrix."""
+    duration = as_real(time, "time")
+    matrix = as_hermitian(hamiltonian, "The Hamiltonian")
+    energies, modes = scipy.linalg.eigh(matrix, driver="evd")
+    if not np.isfinite(float(np.abs(energies).max()) * duration):
+        raise ValueError("The Hamiltonian times the time overflows: rescale your units.")
+    return np.asarray(modes * np.exp(-1j * duration * energies) @ modes.conj().T)
+
+
+def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -> NDArray[Any]:
+    """The Hamiltonian ``H = -Σ_d Σ_j t_d |j + d><j| + h.c.``, with ``t_d = amplitudes[d - 1]``.
+
+    ``hopping(16, [1, 2])`` is the paper's chain with t_nnn / t_nn = 2. With ``periodic``, j + d
+    wraps round, and hops that reach the same site both ways round the ring add up, so that the
+    band is ``-2 Σ_d t_d cos(k d)`` at any size.
+    """
+    sites = np.arange(_as_size(n))
+    strengths = np.atleast_1d(as_numbers(amplitudes, "amplitudes"))
+    if strengths.ndim != 1:
+        raise ValueError(f"amplitudes must hold one number per distance, not {strengths.shape}.")
+    forward = np.zeros((n, n), dtype=complex if strengths.dtype.kind == "c" else float)
+    for distance, strength in enumerate(strengths, start=1):
+        starts = sites if periodic else sites[: max(n - distance, 0)]
+        forward[(starts + distance) % n, starts] -= strength
+    return np.asarray(forward + forward.conj().T)
+
+
+def tree_like(n: int, exponent: float = 0.0) -> FloatArray:
+    """The tree-like Hamiltonian on a ring: ``H[i, j] ∝ -d ** exponent`` if d is a power of two.
+
+    Here d is the periodic distance between i and j. Each pair couples once, and the strongest
+    coupling is 1: that of neighbours for a negative exponent, the longest for a positive one.
+    """
+    sites = np.arange(_as_size(n))
+    distances = np.minimum(sites, n - sites)
+    coupled = (distances > 0) & (distances & (distances - 1) == 0)
+    logarithms = as_real(exponent, "exponent") * np.log(distances[coupled])
+    couplings = np.zeros(n)
+    couplings[coupled] = -np.exp(logarithms - logarithms.max(initial=0))
+    return np.asarray(scipy.linalg.circulant(couplings))

@@ -1,0 +1,108 @@
+"""Slow, obvious calculations that share no code with the product."""
+
+import itertools
+import json
+import math
+from collections import Counter
+
+import numpy as np
+import scipy.stats
+from hypothesis import strategies as st
+
+SCHEMES = ("z2x2", "robust")
+STATISTICS = ("fermions", "bosons", "distinguishable")
+generators = st.integers(0, 2**32).map(np.random.default_rng)
+
+
+def assert_close(actual, expected, tolerance=1e-10):
+    assert np.shape(actual) == np.shape(expected)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance, equal_nan=False)
+
+
+def haar(size, seed=0):
+    rng = np.random.default_rng(seed)
+    q, r = np.linalg.qr(rng.normal(size=(size, size)) + 1j * rng.normal(size=(size, size)))
+    return q * r.diagonal() / np.abs(r.diagonal())
+
+
+def hermitian(size, seed=0):
+    return (matrix := haar(size, seed)) + matrix.conj().T
+
+
+def permutation_matrix(destinations):
+    return np.eye(len(destinations))[:, destinations]
+
+
+def bonds(shape, axis, parity):
+    """The pairs of one pulse, found from coordinates."""
+    for place in np.ndindex(*shape):
+        if place[axis] % 2 == parity and place[axis] + 1 < shape[axis]:
+            other = tuple(index + (direction == axis) for direction, index in enumerate(place))
+            yield np.ravel_multi_index(place, shape), np.ravel_multi_index(other, shape)
+
+
+def replay(program, *, sigma=0.0, crosstalk=0.0, tunnelling=0.0, rng=None):
+    """The unitary of a program's file, as a product of one dense matrix per pulse."""
+    file = json.loads(program.to_json())
+    shape, sites = file["shape"], math.prod(file["shape"])
+    places = np.indices(shape).reshape(len(shape), -1)
+    adjacent = np.abs(places[:, :, None] - places[:, None, :]).sum(axis=0) == 1
+    total = np.exp(1j * file["global_phase"]) * np.eye(sites)
+    for pulse in file["instructions"]:
+        if pulse["op"] == "local_z":
+            applied = np.array(pulse["angles"]) * (rng.normal(1, sigma, sites) if sigma else 1)
+            matrix = np.diag(np.exp(1j * (applied + crosstalk * adjacent @ applied)))
+        else:
+            half = pulse["angle"] / 2 * (rng.normal(1, tunnelling) if tunnelling else 1)
+            matrix = np.eye(sites, dtype=complex)
+            for a, b in bonds(shape, pulse["axis"], pulse["parity"]):
+                matrix[a, a] = matrix[b, b] = np.cos(half)
+                matrix[a, b] = matrix[b, a] = -1j * np.sin(half)
+        total = matrix @ total
+    return total
+
+
+def z_angles(program):
+    layers = [pulse.angles for pulse in program.instructions if hasattr(pulse, "angles")]
+    return np.reshape(layers, (-1, program.sites))
+
+
+def light(program):
+    return (z_angles(program) ** 2).sum()
+
+
+def distribution(unitary, occupations, statistics):
+    """The chance of every outcome, by adding up all the ways in which the atoms can get there."""
+    sources = np.repeat(np.arange(len(unitary)), occupations)
+    totals = Counter()
+    for targets in itertools.product(range(len(unitary)), repeat=len(sources)):
+        outcome = tuple(np.bincount(targets, minlength=len(unitary)).tolist())
+        amplitude = np.prod(unitary[list(targets), sources])
+        if statistics == "distinguishable":
+            totals[outcome] += abs(amplitude) ** 2
+        elif statistics == "bosons":
+            totals[outcome] += amplitude
+        elif max(outcome) <= 1:
+            totals[outcome] += (-1) ** inversions(targets) * amplitude
+    if statistics == "distinguishable":
+        return dict(totals)
+    factorials = lambda counts: math.prod(map(math.factorial, counts))  # noqa: E731
+    return {o: abs(a) ** 2 * factorials(o) / factorials(occupations) for o, a in totals.items()}
+
+
+def inversions(values):
+    return sum(a > b for a, b in itertools.combinations(values, 2))
+
+
+def assert_drawn_from(outcomes, chances):
+    """A chi-squared test that a right sampler fails for one seed in 10,000."""
+    seen = outcomes if isinstance(outcomes, dict) else Counter(map(tuple, np.asarray(outcomes)))
+    shots = sum(seen.values())
+    assert all(chances.get(outcome, 0) > 1e-12 for outcome, count in seen.items() if count)
+    common = [outcome for outcome, chance in chances.items() if chance * shots >= 10]
+    observed = [seen.get(outcome, 0) for outcome in common]
+    expected = [chances[outcome] * shots for outcome in common]
+    if shots - sum(expected) > 1e-6:
+        observed.append(shots - sum(observed))
+        expected.append(shots - sum(expected))
+    assert len(expected) == 1 or scipy.stats.chisquare(observed, expected).pvalue > 1e-4
