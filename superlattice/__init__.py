@@ -1,0 +1,65 @@
+"""Compile and simulate the motion of atoms in an optical superlattice.
+
+The machine has two instructions, `GlobalX` and `LocalZ`. The ``compile_*`` functions turn a target
+into a `Program` of them, and `simulate` and `sample` run it. Amplitudes are columns
+(``out = U @ in``), and the sites of a 2D lattice are numbered row by row.
+
+The scheme is that of Roth, Qiu, Hilker, Franz and Preiss, arXiv:2603.04210.
+"""
+
+from superlattice import drawing, targets
+from superlattice.compiling.assembly import compile_assembly
+from superlattice.compiling.permutations import compile_permutation
+from superlattice.compiling.states import compile_slater, compile_state
+from superlattice.compiling.unitaries import compile_separable, compile_unitary, nearest_unitary
+from superlattice.native.instructions import GlobalX, LocalZ
+from superlattice.native.program import Program
+from superlattice.native.resources import Resources
+from superlattice.native.timetable import PulseTable, pulse_table
+from superlattice.noise.arrival import arrival_probabilities
+from superlattice.noise.crosstalk import compensate_crosstalk
+from superlattice.noise.fidelity import Infidelity, infidelity
+from superlattice.noise.model import NoiseModel
+from superlattice.noise.sweeps import PowerLaw, Sweep, sweep_infidelity
+from superlattice.simulating.api import (
+    density_correlations,
+    mean_occupations,
+    one_body_density_matrix,
+    outcome_probability,
+    sample,
+    simulate,
+)
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "GlobalX",
+    "Infidelity",
+    "LocalZ",
+    "NoiseModel",
+    "PowerLaw",
+    "Program",
+    "PulseTable",
+    "Resources",
+    "Sweep",
+    "arrival_probabilities",
+    "compensate_crosstalk",
+    "compile_assembly",
+    "compile_permutation",
+    "compile_separable",
+    "compile_slater",
+    "compile_state",
+    "compile_unitary",
+    "density_correlations",
+    "drawing",
+    "infidelity",
+    "mean_occupations",
+    "nearest_unitary",
+    "one_body_density_matrix",
+    "outcome_probability",
+    "pulse_table",
+    "sample",
+    "simulate",
+    "sweep_infidelity",
+    "targets",
+]

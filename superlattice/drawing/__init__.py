@@ -1,0 +1,19 @@
+"""Pictures of programs, atoms and sweeps. Matplotlib is imported when the first is drawn.
+
+Each ``plot_*`` function takes an optional ``ax`` and returns the Axes that it drew on.
+"""
+
+from superlattice.drawing.atoms import animate_passes, plot_occupations, plot_passes, plot_paths
+from superlattice.drawing.programs import plot_angles, plot_mesh, plot_pulses
+from superlattice.drawing.sweeps import plot_sweep
+
+__all__ = [
+    "animate_passes",
+    "plot_angles",
+    "plot_mesh",
+    "plot_occupations",
+    "plot_passes",
+    "plot_paths",
+    "plot_pulses",
+    "plot_sweep",
+]

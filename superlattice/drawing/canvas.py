@@ -1,0 +1,36 @@
+"""Axes, colour bars and ticks, alike in all pictures. All colour maps are colour-blind safe."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+PHASE_TICKS = (np.pi / 2 * np.arange(5), ("0", "π/2", "π", "3π/2", "2π"))
+
+
+def prepare(ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float] = (7, 4)) -> Axes:
+    """The given Axes, or new ones, with their labels."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.set(xlabel=xlabel, ylabel=ylabel)
+    return ax
+
+
+def show_sites(ax: Axes, sites: int, end: float) -> None:
+    """Sites run downwards, as the rows of a matrix do, and time runs from 0 to ``end``."""
+    ax.set(xlim=(0, end or 1), ylim=(sites - 0.5, -0.5))
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.xaxis.get_major_locator().set_params(integer=isinstance(end, int))  # type: ignore[call-arg]
+
+
+def add_colour_bar(ax: Axes, artist: Any, label: str, *, phases: bool = False) -> None:
+    """A colour bar beside the Axes."""
+    bar = ax.figure.colorbar(artist, ax=ax, label=label, fraction=0.06, pad=0.02)
+    if phases:
+        bar.set_ticks(PHASE_TICKS[0].tolist(), labels=PHASE_TICKS[1])

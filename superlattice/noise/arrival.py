@@ -1,0 +1,62 @@
+"""Whether rearranged atoms arrive, computed without a sites x sites matrix."""
+
+import numpy as np
+
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
+from superlattice.inputs import as_generator, as_integer
+from superlattice.native.lattice import lines
+from superlattice.native.program import Program, pulses_of
+from superlattice.native.propagation import propagate
+from superlattice.native.pulses import Pulses
+from superlattice.noise.model import NoiseModel, as_noise, is_random, realise, survival
+from superlattice.progress import with_progress
+
+_COLUMNS_AT_ONCE = 128
+
+
+def arrival_probabilities(
+    program: Program, noise: NoiseModel, *, samples: int = 100, seed: Seed = None
+) -> FloatArray:
+    """For a rearrangement: the chance that the atom from site i ends on ``destinations()[i]``.
+
+    The chances include loss, and are averaged over ``samples`` realisations of the noise.
+    """
+    pulses, noise, rng = pulses_of(program), as_noise(noise), as_generator(seed)
+    samples = as_integer(samples, "samples", minimum=1)
+    count = samples if is_random(noise) else 1
+    destinations, total = program.destinations(), np.zeros(program.sites)
+    for _ in with_progress(range(count), count, "realisations"):
+        total += np.abs(arrival_amplitudes(realise(noise, pulses, rng), destinations)) ** 2
+    return np.minimum(total / count, 1) * survival(noise, pulses)
+
+
+def arrival_amplitudes(pulses: Pulses, destinations: IntArray) -> ComplexArray:
+    """The entries ``U[destinations[i], i]`` of the pulses' unitary."""
+    passes = pulses.passes()
+    if len(passes) <= 3 and len(pulses.shape) == 2 and min(pulses.shape) > 2:
+        return _through_three_passes(passes, destinations)
+    amplitudes = np.empty(pulses.sites, dtype=complex)
+    for start in range(0, pulses.sites, _COLUMNS_AT_ONCE):
+        sources = np.arange(start, min(start + _COLUMNS_AT_ONCE, pulses.sites))
+        states = np.zeros((pulses.sites, len(sources)), dtype=complex)
+        states[sources, sources - start] = 1
+        amplitudes[sources] = propagate(pulses, states)[destinations[sources], sources - start]
+    return amplitudes
+
+
+def _through_three_passes(passes: list[Pulses], destinations: IntArray) -> ComplexArray:
+    """Sum over the one free choice of a three-pass path: the place at which it changes line.
+
+    A pass keeps its lines apart, so one state with an atom in every line probes them all.
+    """
+    shape, axis = passes[0].shape, passes[0].layers[0, 4] // 2
+    coordinates = np.indices(shape).reshape(2, -1)
+    responses = []
+    for index, along in enumerate((axis, 1 - axis, axis)):
+        probes = np.eye(shape[along], dtype=complex)[coordinates[along]]
+        responses.append(propagate(passes[index], probes) if index < len(passes) else probes)
+
+    grid, line, place = lines(shape, axis), coordinates[1 - axis], coordinates[axis]
+    leaving = responses[0][grid[line], place[:, None]]
+    crossing = responses[1][grid[line[destinations]], line[:, None]]
+    return np.asarray((leaving * crossing * responses[2][destinations]).sum(axis=1))

@@ -1,0 +1,129 @@
+"""The paper's error measure."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from superlattice.acceleration.threads import map_in_threads
+from superlattice.arrays import ComplexArray, FloatArray, Seed
+from superlattice.inputs import as_generator, as_integer, as_unit_vector
+from superlattice.limits import MAX_DENSE_SITES
+from superlattice.native.lattice import as_columns
+from superlattice.native.paths import arrivals
+from superlattice.native.program import Program, intended_pulses, pulses_of
+from superlattice.native.propagation import propagate, propagate_variants
+from superlattice.native.pulses import Pulses
+from superlattice.noise.arrival import arrival_amplitudes
+from superlattice.noise.model import (
+    NoiseModel,
+    as_noise,
+    batch_sizes,
+    draw_angles,
+    is_random,
+    realise,
+    survival,
+)
+
+_SMALL_LATTICE = 256  # up to here, a whole unitary per realisation is the fastest way
+
+
+@dataclass(frozen=True)
+class Infidelity:
+    """An estimate of 1 - F.
+
+    Attributes:
+        mean: The average over inputs and realisations.
+        stderr: Its standard error over realisations: 0 if the noise is not random, and infinite
+            for a single random realisation.
+    """
+
+    mean: float
+    stderr: float
+
+
+def infidelity(
+    program: Program,
+    noise: NoiseModel,
+    *,
+    samples: int = 100,
+    states: ArrayLike | None = None,
+    seed: Seed = None,
+) -> Infidelity:
+    """``1 - |<ideal|noisy>|²`` for one atom, averaged over inputs and over the noise.
+
+    The average over Haar-random inputs is exact: F = (|tr U†V|² + N) / (N (N + 1)) for the ideal
+    U and the noisy V. A lost atom counts as fidelity 0. A program from `compensate_crosstalk` is
+    compared with the unitary that it was compensated for.
+
+    Args:
+        program: The program.
+        noise: The noise model.
+        samples: The number of realisations of the noise.
+        states: Your own inputs in place of random ones, of shape (sites,) or (sites, batch).
+        seed: An integer or a NumPy generator.
+    """
+    pulses, noise, rng = pulses_of(program), as_noise(noise), as_generator(seed)
+    samples = as_integer(samples, "samples", minimum=1)
+    count = samples if is_random(noise) else 1
+    if states is None:
+        traces = _traces(pulses, intended_pulses(program), noise, count, rng)
+        fidelities = (np.abs(traces) ** 2 + pulses.sites) / (pulses.sites * (pulses.sites + 1))
+    else:
+        inputs = _as_inputs(states, pulses)
+        overlaps = _overlaps(pulses, intended_pulses(program), inputs, noise, count, rng)
+        fidelities = (np.abs(overlaps) ** 2).mean(axis=1)
+    errors: FloatArray = np.maximum(1 - survival(noise, pulses) * fidelities, 0)
+    if count == 1:
+        return Infidelity(float(errors[0]), math.inf if is_random(noise) else 0.0)
+    return Infidelity(float(errors.mean()), float(errors.std(ddof=1) / math.sqrt(count)))
+
+
+def _as_inputs(states: ArrayLike, pulses: Pulses) -> ComplexArray:
+    columns = as_columns(states, pulses.shape, "states")
+    if not columns.size:
+        raise ValueError("states is empty: give at least one state, or None for random inputs.")
+    units = [as_unit_vector(column, f"State {index}") for index, column in enumerate(columns.T)]
+    return np.column_stack(units)
+
+
+def _traces(
+    pulses: Pulses, ideal: Pulses, noise: NoiseModel, count: int, rng: np.random.Generator
+) -> ComplexArray:
+    """``tr U†V`` for each realisation."""
+    arrived = arrivals(ideal, np.arange(ideal.sites)) if ideal.sites > _SMALL_LATTICE else None
+    if arrived is not None:
+        destinations, phases = arrived
+        runs = (realise(noise, pulses, rng) for _ in range(count))
+        return np.array([np.vdot(phases, arrival_amplitudes(run, destinations)) for run in runs])
+    if pulses.sites > MAX_DENSE_SITES:
+        raise ValueError(
+            f"The average over all inputs needs the whole unitary, which has a limit of "
+            f"{MAX_DENSE_SITES} sites, not {pulses.sites}. Pass a few inputs as states=."
+        )
+    identity = np.eye(pulses.sites, dtype=complex)
+    return np.asarray(_overlaps(pulses, ideal, identity, noise, count, rng).sum(axis=1))
+
+
+def _overlaps(
+    pulses: Pulses,
+    ideal: Pulses,
+    inputs: ComplexArray,
+    noise: NoiseModel,
+    count: int,
+    rng: np.random.Generator,
+) -> ComplexArray:
+    """``<ideal|noisy>`` for each realisation and input."""
+    bras = propagate(ideal, inputs).conj()
+
+    def run(batch: tuple[int, int]) -> ComplexArray:
+        size, seed = batch
+        angles = draw_angles(noise, pulses, size, np.random.default_rng(seed))
+        return np.asarray(
+            np.einsum("sb,rsb->rb", bras, propagate_variants(pulses, *angles, inputs))
+        )
+
+    sizes = batch_sizes(pulses, inputs.shape[1], count)
+    seeds = rng.integers(2**63, size=len(sizes)).tolist()
+    return np.concatenate(map_in_threads(run, list(zip(sizes, seeds, strict=True))))

@@ -1,0 +1,90 @@
+"""Several bosons or distinguishable atoms. A site may hold more than one, so it is no qubit."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.simulating.observables import Word, as_paulis, bit_patterns, require_few_wires
+from superlattice.simulating.permanents import permanent, require_few_bosons, sample_bosons
+from superlattice.simulating.state import OrbitalState
+
+NO_QUBITS = (
+    "A site can hold several bosons or distinguishable atoms, so X, Y and qubit states have no "
+    "meaning. Use occupations, samples, or Z and projectors, which read a site's parity."
+)
+
+
+class _CountedAtoms(OrbitalState):
+    """Atoms whose only two-level quantities are the parities of sets of sites."""
+
+    @abstractmethod
+    def _parity(self, sites: Sequence[int]) -> float:
+        """The mean of (-1) ** (the number of atoms on these sites)."""
+
+    def _columns(self) -> ComplexArray:
+        """One orbital for each atom, for work that is exponential in their number."""
+        require_few_bosons(self.atoms)
+        return np.repeat(self.orbitals, self.counts, axis=1)
+
+    def word_expectation(self, word: Word) -> float:
+        if any(letter in "XY" for _, letter in word):
+            raise ValueError(NO_QUBITS)
+        terms = as_paulis(word).items()
+        return sum(weight.real * self._parity([site for site, _ in z]) for z, weight in terms)
+
+    def _probabilities(self, sites: Sequence[int]) -> FloatArray:
+        require_few_wires(len(sites), "A table of parities")
+        subsets = bit_patterns(np.arange(2 ** len(sites)), len(sites)).astype(bool)
+        parities = [self._parity(np.array(sites)[subset].tolist()) for subset in subsets]
+        return np.asarray(scipy.linalg.hadamard(len(subsets)) @ parities / len(subsets))
+
+    def _state_vector(self) -> ComplexArray:
+        raise ValueError(NO_QUBITS)
+
+
+class Bosons(_CountedAtoms):
+    """Identical bosons."""
+
+    exchange_sign = 1
+
+    def outcome_probability(self, outcome: IntArray) -> float:
+        """A squared permanent."""
+        amplitude = permanent(np.repeat(self._columns(), outcome, axis=0))
+        return abs(amplitude) ** 2 / _orderings(self.counts) / _orderings(outcome)
+
+    def _parity(self, sites: Sequence[int]) -> float:
+        rows = self._columns()[list(sites)]
+        orbital = np.repeat(np.arange(len(self.counts)), self.counts)
+        overlaps = (orbital[:, None] == orbital) - 2 * self.survival * rows.conj().T @ rows
+        return permanent(overlaps).real / _orderings(self.counts)
+
+    def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
+        return sample_bosons(self._columns(), shots, rng)
+
+
+class DistinguishableAtoms(_CountedAtoms):
+    """Atoms that do not interfere with each other."""
+
+    exchange_sign = 0
+
+    def outcome_probability(self, outcome: IntArray) -> float:
+        """A permanent of one-atom probabilities."""
+        chances = np.abs(np.repeat(self._columns(), outcome, axis=0)) ** 2
+        return max(permanent(chances.astype(complex)).real, 0) / _orderings(outcome)
+
+    def _parity(self, sites: Sequence[int]) -> float:
+        return float(np.prod((1 - 2 * self.densities()[list(sites)].sum(axis=0)) ** self.counts))
+
+    def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
+        images = np.zeros((shots, self.sites), dtype=np.int64)
+        for chances, count in zip(np.abs(self.orbitals.T) ** 2, self.counts, strict=True):
+            images += rng.multinomial(count, chances / chances.sum(), size=shots)
+        return images
+
+
+def _orderings(counts: IntArray) -> int:
+    return math.prod(map(math.factorial, counts.tolist()))

@@ -1,0 +1,126 @@
+"""A program, the atoms loaded into it and its noise: the states that runs of it end in."""
+
+import cmath
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from superlattice.arrays import ComplexArray, IntArray
+from superlattice.inputs import as_choice, as_integer
+from superlattice.native.paths import arrivals
+from superlattice.native.program import Program, pulses_of
+from superlattice.native.propagation import propagate, propagate_variants
+from superlattice.native.pulses import Pulses
+from superlattice.noise.model import (
+    NOISELESS,
+    NoiseModel,
+    batch_sizes,
+    draw_angles,
+    is_random,
+    realise,
+    survival,
+)
+from superlattice.progress import with_progress
+from superlattice.simulating.bosons import Bosons, DistinguishableAtoms
+from superlattice.simulating.fermions import Fermions
+from superlattice.simulating.one_atom import OneAtom
+from superlattice.simulating.placed import PlacedAtoms, permutation_sign
+from superlattice.simulating.state import AtomState, OrbitalState
+
+_KINDS: dict[str, type[OrbitalState]] = {
+    "fermions": Fermions,
+    "bosons": Bosons,
+    "distinguishable": DistinguishableAtoms,
+}
+
+
+def as_statistics(statistics: str) -> str:
+    """Check the name of a kind of atom."""
+    return as_choice(statistics, "statistics", _KINDS)
+
+
+def loaded_states(counts: IntArray) -> ComplexArray:
+    """One column for each occupied site, with amplitude 1 there."""
+    loaded = np.flatnonzero(counts)
+    states = np.zeros((len(counts), len(loaded)), dtype=complex)
+    states[loaded, np.arange(len(loaded))] = 1
+    return states
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """``counts`` atoms on each site, run through a program.
+
+    Every atom gains the program's global phase; ``phase`` multiplies the many-body state once.
+    """
+
+    program: Program
+    counts: IntArray
+    statistics: str = "fermions"
+    noise: NoiseModel = NOISELESS
+    phase: complex = 1
+
+    @property
+    def atoms(self) -> int:
+        """The number of atoms loaded."""
+        return int(self.counts.sum())
+
+    @property
+    def are_qubits(self) -> bool:
+        """Whether no site can hold two atoms, so that X and Y have a meaning."""
+        return self.statistics == "fermions" or self.atoms <= 1
+
+    def states(self, runs: int, rng: np.random.Generator) -> Iterator[tuple[AtomState, int]]:
+        """The final states of ``runs`` runs, each with the number of runs that end in it."""
+        pulses = pulses_of(self.program)
+        if not (is_random(self.noise) and self.atoms):
+            yield self._state_after(realise(self.noise, pulses, rng)), runs
+            return
+        inputs = loaded_states(self.counts)
+        sizes = batch_sizes(pulses, inputs.shape[1], runs)
+        for size in with_progress(sizes, len(sizes), "realisations"):
+            angles = draw_angles(self.noise, pulses, size, rng)
+            for orbitals in propagate_variants(pulses, *angles, inputs):
+                yield self._state_of(orbitals), 1
+
+    def images(self, shots: int, rng: np.random.Generator) -> IntArray:
+        """Site counts, of shape (shots, sites)."""
+        batches = [state.images(count, rng) for state, count in self.states(shots, rng)]
+        return batches[0] if len(batches) == 1 else np.concatenate(batches)
+
+    def average(
+        self, measure: Callable[[AtomState], Any], samples: int, rng: np.random.Generator
+    ) -> Any:
+        """The mean of a measurement over ``samples`` realisations of the noise."""
+        samples = as_integer(samples, "samples", minimum=1)
+        return sum(measure(state) * (count / samples) for state, count in self.states(samples, rng))
+
+    def ideal_state(self) -> AtomState:
+        """The final state if the pulses are as written."""
+        return self._state_after(pulses_of(self.program))
+
+    def ideal_orbitals(self) -> OrbitalState:
+        """`ideal_state`, always with its orbitals, as gradients need it."""
+        return self._state_of(propagate(pulses_of(self.program), loaded_states(self.counts)))
+
+    def _state_after(self, pulses: Pulses) -> AtomState:
+        loaded = np.flatnonzero(self.counts)
+        arrived = None if self.atoms == 1 else arrivals(pulses, loaded)
+        if arrived is None:
+            return self._state_of(propagate(pulses, loaded_states(self.counts)))
+        places, phases = arrived
+        counts = np.zeros_like(self.counts)
+        counts[places] = self.counts[loaded]
+        phase = self._total_phase() * phases.prod() * permutation_sign(places)
+        return PlacedAtoms(counts, survival(self.noise, pulses), complex(phase))
+
+    def _total_phase(self) -> complex:
+        return self.phase * cmath.exp(1j * self.atoms * self.program.global_phase)
+
+    def _state_of(self, orbitals: ComplexArray) -> OrbitalState:
+        orbitals[:, :1] *= self._total_phase()  # a determinant is linear in each orbital
+        kind = OneAtom if self.atoms == 1 else _KINDS[self.statistics]
+        counts = self.counts[self.counts > 0]
+        return kind(orbitals, counts, survival(self.noise, pulses_of(self.program)))

@@ -1,0 +1,72 @@
+"""Atoms on definite sites, as after a rearrangement. This needs no orbitals, so any number fit."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.simulating.observables import LETTERS, Word, bit_values
+from superlattice.simulating.state import AtomState
+
+
+class PlacedAtoms(AtomState):
+    """``counts[i]`` atoms on site i, times a phase factor."""
+
+    def __init__(self, counts: IntArray, survival: float, phase: complex) -> None:
+        self.counts, self.survival, self.phase = counts, survival, phase
+        self.sites = len(counts)
+
+    def occupations(self) -> FloatArray:
+        """``<n_i>``."""
+        return np.asarray(self.survival * self.counts, dtype=float)
+
+    def one_body(self) -> ComplexArray:
+        """``<a†_j a_i>``, which is diagonal."""
+        return np.diag(self.occupations().astype(complex))
+
+    def correlations(self) -> FloatArray:
+        """``<n_i n_j>``. Only loss makes a count vary."""
+        means = self.occupations()
+        return np.outer(means, means) + np.diag((1 - self.survival) * means)
+
+    def outcome_probability(self, outcome: IntArray) -> float:
+        """1 for the atoms' own places, else 0."""
+        return float(np.array_equal(outcome, self.counts))
+
+    def word_expectation(self, word: Word) -> float:
+        """A product over the word's sites, since they are independent."""
+        factors = (LETTERS[letter].diagonal().real @ self._readings(site) for site, letter in word)
+        return float(math.prod(factors))
+
+    def amplitudes(self) -> ComplexArray:
+        """Zeros for an empty lattice."""
+        return super().amplitudes() if self.counts.any() else np.zeros(self.sites, dtype=complex)
+
+    def _readings(self, site: int) -> FloatArray:
+        parity = (1 - 2 * self.survival) ** self.counts[site]
+        return np.array([(1 + parity) / 2, (1 - parity) / 2])
+
+    def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
+        return np.tile(self.counts, (shots, 1))
+
+    def _probabilities(self, sites: Sequence[int]) -> FloatArray:
+        table: FloatArray = np.ones(1)
+        for site in sites:
+            table = np.outer(table, self._readings(site)).ravel()
+        return table
+
+    def _state_vector(self) -> ComplexArray:
+        vector = np.zeros(2**self.sites, dtype=complex)
+        vector[bit_values(self.sites) @ self.counts] = self.phase
+        return vector
+
+
+def permutation_sign(values: IntArray) -> int:
+    """The sign of the permutation that sorts distinct values."""
+    order, sign = np.argsort(values).tolist(), 1
+    for position in range(len(order)):
+        while (other := order[position]) != position:
+            order[position], order[other] = order[other], other
+            sign = -sign
+    return sign

@@ -1,0 +1,71 @@
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import superlattice as sl
+from tests.oracles import assert_close, haar
+
+MAIN_JOB = """
+import sys, numpy as np, superlattice as sl
+target = sl.targets.dft(12)
+assert np.abs(sl.compile_unitary(target).unitary() - target).max() < 1e-12
+assert not {"pennylane", "qiskit", "matplotlib"} & set(sys.modules)
+print(sl.__file__)
+"""
+
+
+def python(code, folder, **environment):
+    command, environment = [sys.executable, "-c", code], os.environ | environment
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+def test_kernels_work_where_no_cache_can_be_written(tmp_path):
+    package = tmp_path / "superlattice"
+    shutil.copytree(Path(sl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # A file where each cache folder would go stops every user, root included.
+    for init in package.rglob("__init__.py"):
+        (init.parent / "__pycache__").touch()
+    blocked = str(package / "__pycache__" / "below")
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
+    assert str(package) in python(MAIN_JOB, tmp_path, **homes)
+
+
+def test_a_second_process_loads_the_kernels_from_disk(tmp_path):
+    python(MAIN_JOB, tmp_path)
+    report = "from superlattice.compiling.elimination import _run_sweeps as k; print(k.stats)"
+    assert "cache_misses=Counter()" in python(MAIN_JOB + report, tmp_path)
+
+
+def test_results_do_not_depend_on_the_number_of_threads(tmp_path):
+    code = """
+import numpy as np, superlattice as sl
+program = sl.compile_unitary(sl.targets.fractional_dft(9, 0.5))
+print(sl.infidelity(program, sl.NoiseModel(phase_sigma=0.01), samples=3000, seed=1))
+large = sl.compile_unitary(sl.targets.dft(400))
+print(large.unitary()[7, 300], sl.sample(large, np.arange(400) < 40, shots=60, seed=1).argmax(1))
+"""
+    outputs = [python(code, tmp_path, NUMBA_NUM_THREADS=threads) for threads in "13"]
+    assert outputs[0] == outputs[1]
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:RuntimeWarning", "ignore:.*fork:DeprecationWarning")
+@pytest.mark.parametrize("start", ["thread", *multiprocessing.get_all_start_methods()[:2]])
+def test_calls_from_threads_and_workers(start):
+    targets = [haar(400, seed) for seed in range(3)]
+    sl.compile_unitary(targets[0]).unitary()  # the parent has used threads before it forks
+    if start == "thread":
+        pool = ThreadPoolExecutor(3)
+    else:
+        pool = ProcessPoolExecutor(2, mp_context=multiprocessing.get_context(start))
+    with pool:
+        programs = list(pool.map(sl.compile_unitary, targets, timeout=120))
+        assert_close(np.array(list(pool.map(sl.Program.unitary, programs, timeout=120))), targets)
