@@ -1,0 +1,81 @@
+"""Adjoint differentiation: one walk back through a circuit gives every parameter's gradient.
+
+The walk starts from the orbitals that the native program produced. Gradients follow the convention
+of `superlattice.simulating.state`, and have a leading axis for a batch of measured quantities.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from superlattice.arrays import ComplexArray, FloatArray
+from superlattice.circuits.builder import ModeCircuit
+from superlattice.circuits.steps import Mixer, Native, Preparation, Shuffle, Step
+from superlattice.native.instructions import GlobalX
+from superlattice.native.lattice import partners
+from superlattice.native.program import run
+
+
+@dataclass(frozen=True, eq=False)
+class Sensitivity:
+    """What the gradient by a step's parameters follows from. Rows are the step's own sites."""
+
+    step: Step
+    inputs: ComplexArray
+    outputs: ComplexArray
+    by_outputs: ComplexArray
+    by_phase: ComplexArray
+
+    def by_block(self) -> ComplexArray:
+        """The gradient by the gate's one-atom matrix, or by a preparation's amplitudes."""
+        return np.asarray(self.by_outputs @ self.inputs.T / self.step.vacuum)
+
+    def by_vacuum(self) -> ComplexArray:
+        """The gradient by the gate's vacuum entry, which multiplies all other sites."""
+        own = np.einsum("bsk,sk->b", self.by_outputs, self.outputs)
+        return np.asarray((self.by_phase - own) / self.step.vacuum)
+
+    def by_angles(self) -> FloatArray:
+        """The gradient by the angle or angles of a single native instruction."""
+        assert isinstance(self.step, Native)
+        (instruction,) = self.step.program.instructions
+        if not isinstance(instruction, GlobalX):
+            return np.asarray(-np.einsum("bsk,sk->bs", self.by_outputs, self.outputs).imag)
+        partner = partners(self.step.program.shape)[instruction.pairing]
+        paired = partner != np.arange(len(partner))
+        moved = self.outputs[partner[paired]]
+        return np.asarray(np.einsum("bsk,sk->b", self.by_outputs[:, paired], moved).imag / 2)
+
+
+def walk_back(
+    circuit: ModeCircuit, orbitals: ComplexArray, gradients: ComplexArray
+) -> Iterator[Sensitivity]:
+    """The sensitivity of each tagged step, given the gradients by the final orbitals."""
+    sites, atoms = orbitals.shape
+    batch = len(gradients)
+    by_phase = np.einsum("bsk,sk->b", gradients, orbitals)
+    # The conjugate of a gradient moves backwards just as a state does.
+    rows = np.hstack([orbitals, gradients.conj().transpose(1, 0, 2).reshape(sites, batch * atoms)])
+
+    def sensitivity(step: Step, before: ComplexArray, after: ComplexArray) -> Sensitivity:
+        by_outputs = after[:, atoms:].conj().reshape(len(after), batch, atoms).transpose(1, 0, 2)
+        return Sensitivity(step, before[:, :atoms], after[:, :atoms], by_outputs, by_phase)
+
+    for step in reversed(circuit.steps):
+        after = rows[step.sites]
+        if isinstance(step, Native):
+            rows = run(step.program.inverse(), rows)
+            before = rows[step.sites]
+        elif isinstance(step, Mixer | Shuffle):
+            rows[step.sites] = before = step.undo(after)
+        else:  # nothing earlier acts on these sites, so their rows may stay as they are
+            assert isinstance(step, Preparation)
+            before = step.orbitals.conj().T @ after
+        if step.tag is not None:
+            yield sensitivity(step, before, after)
+
+    for step in circuit.idle:
+        if step.tag is not None:
+            empty = np.zeros_like(rows[step.sites])
+            yield sensitivity(step, empty, empty)

@@ -1,0 +1,145 @@
+"""The options that both plugins take, and the way from a mode circuit to an experiment."""
+
+import cmath
+import itertools
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from superlattice.arrays import Shape
+from superlattice.circuits.builder import CircuitBuilder, ModeCircuit
+from superlattice.circuits.chain import chain_network
+from superlattice.circuits.plane import plane_network
+from superlattice.circuits.steps import Native, Preparation, Step
+from superlattice.compiling.lowering import as_scheme, lower
+from superlattice.inputs import as_integer
+from superlattice.native.instructions import Instruction, LocalZ
+from superlattice.native.lattice import as_shape
+from superlattice.native.program import Program, assemble, join, pulses_of
+from superlattice.native.pulses import wrap
+from superlattice.noise.crosstalk import as_assumed_crosstalk, compensate_crosstalk
+from superlattice.noise.model import NOISELESS, NoiseModel, as_noise
+from superlattice.simulating.experiment import Experiment, as_statistics
+
+
+@dataclass(frozen=True)
+class Apparatus:
+    """A lattice, its atoms, its errors, and how circuits are compiled for it."""
+
+    shape: Shape
+    scheme: str = "z2x2"
+    statistics: str = "fermions"
+    noise: NoiseModel = NOISELESS
+    assumed_crosstalk: float = 0.0
+    samples: int = 100
+
+    @classmethod
+    def from_options(
+        cls,
+        sites: int | None,
+        *,
+        shape: Any = None,
+        scheme: str = "z2x2",
+        statistics: str = "fermions",
+        noise: NoiseModel | None = None,
+        compensate_crosstalk: bool | float = False,
+        samples: int = 100,
+    ) -> "Apparatus":
+        """Check a plugin's options. ``compensate_crosstalk=True`` assumes the noise model's."""
+        lattice, model = as_shape(shape, sites=sites), as_noise(noise)
+        if isinstance(compensate_crosstalk, bool):
+            compensate_crosstalk = model.crosstalk if compensate_crosstalk else 0.0
+        return cls(
+            lattice,
+            as_scheme(scheme),
+            as_statistics(statistics),
+            model,
+            as_assumed_crosstalk(compensate_crosstalk, len(lattice)),
+            as_integer(samples, "samples", minimum=1),
+        )
+
+    @property
+    def sites(self) -> int:
+        """The number of lattice sites."""
+        return math.prod(self.shape)
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether atoms do exactly what the circuit says."""
+        return self.noise == NOISELESS and not self.assumed_crosstalk
+
+    def require_ideal(self, what: str) -> None:
+        """Refuse a result that needs a pure state."""
+        if not self.is_ideal:
+            raise ValueError(
+                f"{what} is not supported with noise or crosstalk compensation, under which there "
+                "is no single ideal state. Use occupations, expectation values or samples."
+            )
+
+    def builder(self) -> CircuitBuilder:
+        """An empty circuit for this lattice."""
+        return CircuitBuilder(self.shape, self.statistics)
+
+    def compile(self, circuit: ModeCircuit) -> Program:
+        """The program for a circuit. For one atom it equals the circuit, vacuum phase included."""
+        parts = []
+        for native, group in itertools.groupby(
+            circuit.steps, lambda step: isinstance(step, Native)
+        ):
+            if native:
+                parts += [step.program for step in group if isinstance(step, Native)]
+                continue
+            steps = [_compilable(step, circuit) for step in group if len(step.sites)]
+            if len(self.shape) == 1:
+                network = chain_network(steps, self.sites)
+            else:
+                network = plane_network(steps, self.shape)
+            parts.append(lower(network, self.shape, self.scheme))
+        program = join(parts or [Program(self.shape)])
+        phase = (program.global_phase + _shared_phase(circuit)) % math.tau
+        return assemble(
+            pulses_of(program),
+            phase,
+            buffer_columns=program.buffer_columns,
+            compensated_crosstalk=program.compensated_crosstalk,
+        )
+
+    def experiment(self, circuit: ModeCircuit) -> Experiment:
+        """Compile a circuit, compensate it if asked, and load its atoms."""
+        program = self.compile(circuit)
+        if self.assumed_crosstalk:
+            program = compensate_crosstalk(program, self.assumed_crosstalk)
+        rest = circuit.phase * cmath.exp(-1j * circuit.atoms * _shared_phase(circuit))
+        return Experiment(program, circuit.loaded.astype(int), self.statistics, self.noise, rest)
+
+
+def native_form(circuit: ModeCircuit, program: Program) -> tuple[list[Instruction], float]:
+    """The instructions and the many-body global phase of a framework's native circuit.
+
+    A program's global phase counts once per atom. A circuit that loads none may be given any
+    number later, so there that phase is applied as light, which is exact for all of them.
+    """
+    instructions = list(program.instructions)
+    per_atom = math.remainder(program.global_phase - _shared_phase(circuit), math.tau)
+    if not circuit.atoms and abs(per_atom) > 1e-14:
+        closing = np.full(program.sites, per_atom)
+        if instructions and isinstance(last := instructions[-1], LocalZ):
+            closing += last.angles
+            instructions.pop()
+        instructions.append(LocalZ(wrap(closing)))
+    return instructions, cmath.phase(circuit.phase) + circuit.atoms * per_atom
+
+
+def _shared_phase(circuit: ModeCircuit) -> float:
+    """The part of the program's global phase that comes from the circuit's."""
+    return cmath.phase(circuit.phase) if circuit.atoms <= 1 else 0.0
+
+
+def _compilable(step: Step, circuit: ModeCircuit) -> Step:
+    """A preparation's own cells move whatever is in their way, so they need a clear path."""
+    if not isinstance(step, Preparation) or circuit.atoms == 1:
+        return step
+    gaps = np.diff(step.sites if len(step.origins) > 1 else np.sort(step.sites))
+    return step if len(circuit.shape) == 1 and (gaps == 1).all() else step.completed()

@@ -1,0 +1,47 @@
+"""Our wide operations as two-site gates, so that other simulators can run them."""
+
+import math
+from collections.abc import Iterator
+
+from superlattice.arrays import ComplexArray, Shape
+from superlattice.compiling.elimination import eliminate
+from superlattice.compiling.network import Network
+from superlattice.compiling.states import spread
+from superlattice.native.instructions import GlobalX, Instruction, LocalZ
+from superlattice.native.lattice import pairs
+from superlattice.native.program import Program
+
+Cells = tuple[list[tuple[int, float, float]], list[float]]
+"""(lower site, θ, φ) of each cell, then a phase per site, in radians; see `compiling.network`."""
+
+
+def unitary_cells(unitary: ComplexArray) -> Cells:
+    """The neighbour gates that make up a checked unitary."""
+    return _in_radians(eliminate(unitary))
+
+
+def state_cells(amplitudes: ComplexArray) -> Cells:
+    """The neighbour gates that take an atom on site 0 to checked amplitudes."""
+    return _in_radians(spread(amplitudes, 0))
+
+
+def _in_radians(network: Network) -> Cells:
+    angles = (math.tau * network.theta).tolist(), (math.tau * network.phi).tolist()
+    cells = list(zip(network.lower.tolist(), *angles, strict=True))
+    return cells, (math.tau * network.phases).tolist()
+
+
+def pulse_hops(shape: Shape, pulse: GlobalX) -> Iterator[tuple[int, int, range]]:
+    """Each pair of a pulse, with the sites between them that make up its Jordan-Wigner string."""
+    if pulse.axis >= len(shape):
+        raise ValueError("A pulse along axis 1 needs a 2D lattice: give shape=(rows, columns).")
+    for lower, upper in zip(
+        *(sites.tolist() for sites in pairs(shape, pulse.pairing)), strict=True
+    ):
+        yield lower, upper, range(lower + 1, upper)
+
+
+def with_phase_as_light(program: Program) -> list[Instruction]:
+    """A program's instructions, then its global phase as a Z layer, since each atom gains it."""
+    closing = [LocalZ([program.global_phase] * program.sites)] if program.global_phase else []
+    return [*program.instructions, *closing]

@@ -1,0 +1,53 @@
+"""Read a small gate's 2**n x 2**n matrix, whose first site is the most significant bit."""
+
+import numpy as np
+
+from superlattice.arrays import ComplexArray, IntArray
+from superlattice.inputs import tolerance_of
+from superlattice.simulating.observables import bit_values
+
+
+def keeps_atom_number(matrix: ComplexArray) -> bool:
+    """Whether a gate only links states with the same number of atoms."""
+    atoms = np.bitwise_count(np.arange(len(matrix)))
+    return bool(np.abs(matrix[atoms[:, None] != atoms]).max(initial=0) <= tolerance_of(matrix))
+
+
+def one_atom_block(matrix: ComplexArray) -> ComplexArray:
+    """The entries between the states with one atom."""
+    states = bit_values(len(matrix).bit_length() - 1)
+    return np.asarray(matrix[..., states[:, None], states], dtype=complex)
+
+
+def reordered(matrix: ComplexArray, order: IntArray) -> ComplexArray:
+    """The same gate with its sites listed as ``sites[order]``."""
+    tensor = matrix.reshape((2,) * 2 * len(order))
+    return tensor.transpose([*order, *(order + len(order))]).reshape(matrix.shape)
+
+
+def second_quantise(block: ComplexArray, exchange_sign: int = -1) -> ComplexArray:
+    """The qubit matrix of non-interacting atoms, each of which sees ``block``.
+
+    An ``exchange_sign`` of -1 gives Jordan-Wigner fermions. +1 leaves the signs out, which turns a
+    permutation of sites into the permutation of qubits.
+    """
+    states, bits = np.arange(2 ** len(block)), bit_values(len(block))
+    columns = np.zeros((len(states), 1), dtype=complex)
+    columns[0] = 1
+    for orbital in block.T[::-1]:  # the columns with this orbital filled follow those without
+        created = np.zeros_like(columns)
+        for bit, amplitude in zip(bits, orbital, strict=True):
+            vacant = states[states & bit == 0]
+            signs = exchange_sign ** np.bitwise_count(vacant // bit).astype(int)
+            created[vacant | bit] += amplitude * signs[:, None] * columns[vacant]
+        columns = np.hstack([columns, created])
+    return columns
+
+
+def is_free(matrix: ComplexArray, exchange_sign: int = -1) -> bool:
+    """Whether a gate does to several atoms what its one-atom block does to each."""
+    if len(matrix) <= 2:
+        return True
+    relative = matrix / complex(matrix[0, 0])
+    expected = second_quantise(one_atom_block(relative), exchange_sign)
+    return bool(np.abs(relative - expected).max() <= 10 * tolerance_of(matrix))

@@ -1,0 +1,119 @@
+"""The steps of a mode circuit.
+
+A step's one-atom matrix is stored relative to its ``vacuum``: the phase factor that it gives to
+every state in which its sites are empty.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from superlattice.arrays import BoolArray, ComplexArray, IntArray
+from superlattice.compiling.network import NEGLIGIBLE
+from superlattice.native.program import Program
+
+Lift: TypeAlias = Literal["fermionic", "qubit", "interacting"] | tuple[ComplexArray, ...]
+"""How a step acts on several atoms.
+
+``"fermionic"``: as free fermions, with the Jordan-Wigner order of its own sites as listed.
+``"qubit"``: as a permutation of qubits. ``"interacting"``: in no way that we can run. A tuple holds
+a small gate's qubit matrix, then its matrices at other values of its trainable parameters.
+"""
+
+
+class UnsupportedCircuitError(ValueError):
+    """A valid qubit circuit that non-interacting atoms cannot carry out."""
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Step:
+    """Something that happens on ``sites``. ``tag`` marks a step whose gradient is wanted."""
+
+    name: str
+    sites: IntArray
+    vacuum: complex = 1
+    lift: Lift = "fermionic"
+    tag: Any = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mixer(Step):
+    """A dense unitary. ``couplings`` marks the entries that are non-zero, or may be in training."""
+
+    matrix: ComplexArray
+    couplings: BoolArray
+
+    def apply(self, rows: ComplexArray) -> ComplexArray:
+        """The step's action on the rows of its sites."""
+        return self.matrix @ rows
+
+    def undo(self, rows: ComplexArray) -> ComplexArray:
+        """The inverse of `apply`."""
+        return np.asarray((self.matrix.T @ rows.conj()).conj())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Shuffle(Step):
+    """The atom on ``sites[i]`` gains ``phases[i]`` and moves to ``sites[moves[i]]``."""
+
+    moves: IntArray
+    phases: ComplexArray
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether no atom moves."""
+        return bool((self.moves == np.arange(len(self.moves))).all())
+
+    def apply(self, rows: ComplexArray) -> ComplexArray:
+        """The step's action on the rows of its sites."""
+        moved = np.empty_like(rows)
+        moved[self.moves] = self.phases[:, None] * rows
+        return moved
+
+    def undo(self, rows: ComplexArray) -> ComplexArray:
+        """The inverse of `apply`."""
+        return np.asarray(self.phases.conj()[:, None] * rows[self.moves])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Preparation(Step):
+    """Atoms on ``sites[origins]``, the other sites being empty, go to the ``orbitals``."""
+
+    orbitals: ComplexArray
+    origins: IntArray
+
+    def completed(self) -> Mixer:
+        """A whole unitary that does the same."""
+        size, atoms = self.orbitals.shape
+        matrix = np.empty((size, size), dtype=complex)
+        others = np.setdiff1d(np.arange(size), self.origins)
+        matrix[:, others] = np.linalg.qr(self.orbitals, mode="complete")[0][:, atoms:]
+        matrix[:, self.origins] = self.orbitals
+        couplings = np.ones(matrix.shape, dtype=bool)
+        return Mixer(name=self.name, sites=self.sites, matrix=matrix, couplings=couplings)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Native(Step):
+    """Native instructions for the whole lattice, which run as written."""
+
+    program: Program
+
+
+def from_matrix(
+    matrix: ComplexArray, couplings: BoolArray | None = None, **fields: Any
+) -> Mixer | Shuffle:
+    """The simplest step with this unitary matrix, allowing for further ``couplings``."""
+    pattern = matrix.real**2 + matrix.imag**2 > NEGLIGIBLE**2
+    if couplings is not None:
+        pattern |= couplings
+    if np.count_nonzero(pattern) > len(matrix):
+        return Mixer(matrix=matrix, couplings=pattern, **fields)
+    sources, moves = np.nonzero(pattern.T)
+    return Shuffle(moves=moves, phases=matrix[moves, sources], **fields)
+
+
+def phase_step(sites: IntArray, phases: ComplexArray, name: str = "phases") -> Shuffle:
+    """A phase factor on each of some sites."""
+    return Shuffle(name=name, sites=sites, moves=np.arange(len(sites)), phases=phases)
