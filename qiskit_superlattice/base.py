@@ -1,0 +1,165 @@
+"""What the two backends share: jobs, results and sampling."""
+
+import dataclasses
+import uuid
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.exceptions import QiskitError
+from qiskit.providers import BackendV2, JobStatus, JobV1, Options
+from qiskit.result import Result
+from qiskit.result.models import ExperimentResult, ExperimentResultData
+
+import superlattice as sl
+from qiskit_superlattice.errors import as_qiskit_errors
+from qiskit_superlattice.readout import require_bound, split_readout
+from qiskit_superlattice.translation import require_fit
+from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed
+from superlattice.inputs import as_generator, as_integer
+
+
+class Compiled(ABC):
+    """A circuit's native program, and what running it gives."""
+
+    program: sl.Program
+
+    @abstractmethod
+    def images(self, shots: int, rng: np.random.Generator) -> IntArray:
+        """The count on each qubit, of shape (shots, qubits)."""
+
+    @abstractmethod
+    def amplitudes(self) -> ComplexArray:
+        """The atom's amplitude on each site."""
+
+    @abstractmethod
+    def occupations(self, rng: np.random.Generator) -> FloatArray:
+        """The mean number of atoms on each site."""
+
+    @abstractmethod
+    def expectations(self, operators: Sequence[Any], rng: np.random.Generator) -> FloatArray:
+        """The expectation value of each ``SparsePauliOp``."""
+
+    def metadata(self) -> dict[str, Any]:
+        """The program's resources, as results report them."""
+        return {"resources": dataclasses.asdict(self.program.resources)}
+
+
+class LatticeBackend(BackendV2):
+    """A backend that compiles each circuit to a native program and simulates that."""
+
+    def __init__(self, name: str, target: Any, seed: Seed) -> None:
+        super().__init__(name=name, backend_version=sl.__version__)
+        self._target, self._rng = target, as_generator(seed)
+
+    @property
+    def target(self) -> Any:
+        """What the transpiler may hand to this backend."""
+        return self._target
+
+    @property
+    def max_circuits(self) -> None:
+        """A job may hold any number of circuits."""
+
+    @classmethod
+    def _default_options(cls) -> Any:
+        return Options(shots=1024, memory=False, seed_simulator=None)
+
+    @abstractmethod
+    def _compile_gates(self, gates: Any) -> Compiled: ...
+
+    def _compile(self, circuit: Any) -> tuple[Compiled, dict[int, int]]:
+        """Check and compile any circuit, transpiled or not; also give each bit's qubit."""
+        readout = split_readout(circuit)
+        require_bound(circuit)
+        require_fit(circuit.num_qubits, self.num_qubits)
+        return self._compile_gates(readout.gates), readout.measured
+
+    def amplitudes(self, circuit: Any) -> ComplexArray:
+        """One atom's amplitude on each site, just before the measurements."""
+        with as_qiskit_errors():
+            return self._compile(circuit)[0].amplitudes()
+
+    def occupations(self, circuit: Any) -> FloatArray:
+        """The mean number of atoms on each site, without sampling."""
+        with as_qiskit_errors():
+            return self._compile(circuit)[0].occupations(self._rng)
+
+    def run(self, run_input: Any, **options: Any) -> Any:
+        """Run one circuit or a list, and return the finished job.
+
+        The options are ``shots``, ``memory`` and ``seed_simulator``. Each experiment's
+        ``metadata["resources"]`` holds the depth and gate counts of its native program.
+        """
+        settings = dict(self.options) | options
+        if unknown := options.keys() - set(self.options):
+            raise QiskitError(
+                f"Unknown run options {sorted(unknown)}: the options are {list(self.options)}. "
+                "Noise and the scheme are arguments of the backend."
+            )
+        circuits = run_input if isinstance(run_input, list | tuple) else [run_input]
+        with as_qiskit_errors():
+            shots = as_integer(settings["shots"], "shots", minimum=1)
+            seed = settings["seed_simulator"]
+            rng = self._rng if seed is None else as_generator(seed)
+            results = [
+                self._run_one(circuit, shots, settings["memory"], rng) for circuit in circuits
+            ]
+        return _FinishedJob(self, results)
+
+    def _run_one(self, circuit: QuantumCircuit, shots: int, memory: bool, rng: Any) -> Any:
+        compiled, measured = self._compile(circuit)
+        data: dict[str, Any] = {}
+        if measured:
+            images = compiled.images(shots, rng)
+            packed = np.packbits(read_bits(images, measured, circuit), axis=1, bitorder="little")
+            values = [hex(int.from_bytes(row, "little")) for row in packed]
+            data = {"counts": dict(Counter(values)), "memory": values if memory else None}
+            data |= self._extra_data(images)
+        metadata = circuit.metadata | compiled.metadata()
+        header = {
+            "name": circuit.name,
+            "n_qubits": circuit.num_qubits,
+            "memory_slots": circuit.num_clbits,
+            "creg_sizes": [[register.name, register.size] for register in circuit.cregs],
+            "metadata": metadata,
+        }
+        return ExperimentResult(
+            shots, True, ExperimentResultData(**data), header=header, metadata=metadata
+        )
+
+    def _extra_data(self, images: IntArray) -> dict[str, Any]:
+        return {}
+
+
+def read_bits(images: IntArray, measured: dict[int, int], circuit: Any) -> BoolArray:
+    """Every classical bit of every shot. A site reads as its count modulo 2."""
+    bits = np.zeros((len(images), circuit.num_clbits), dtype=bool)
+    bits[:, list(measured)] = (images & 1).astype(bool)[:, list(measured.values())]
+    return bits
+
+
+class _FinishedJob(JobV1):
+    _async = False
+
+    def __init__(self, backend: Any, results: list[Any]) -> None:
+        super().__init__(backend, str(uuid.uuid4()))
+        self._result = Result(
+            backend_name=backend.name,
+            backend_version=backend.backend_version,
+            job_id=self.job_id(),
+            success=True,
+            results=results,
+        )
+
+    def submit(self) -> None:
+        raise QiskitError("This job has already run. Call backend.run for another.")
+
+    def result(self, timeout: float | None = None) -> Any:
+        return self._result
+
+    def status(self) -> Any:
+        return JobStatus.DONE

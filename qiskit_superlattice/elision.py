@@ -1,0 +1,58 @@
+"""Put back the swaps that ``ElidePermutations`` turned into a relabelling: atoms must move.
+
+Only the total permutation is left, so where the swaps stood is unknown. Every placement gives the
+same qubit state, but for several fermions only some are free of interactions.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+from qiskit.circuit.library import PermutationGate
+
+from qiskit_superlattice.readout import Readout
+
+
+def elided_sources(property_set: Any, width: int) -> list[int] | None:
+    """Take the elided permutation out of a property set: site j must get ``sources[j]``."""
+    elided = property_set.pop("virtual_permutation_layout", None)
+    if elided is None:
+        return None
+    order = property_set["original_qubit_indices"]
+    site_of, virtuals = property_set["layout"] or order, sorted(order, key=order.get)
+    sources = list(range(width))
+    for holder, index in elided.get_virtual_bits().items():
+        sources[site_of[virtuals[index]]] = site_of[holder]
+    return sources
+
+
+def with_swaps(readout: Readout, sources: Sequence[int], *, early: bool) -> Readout:
+    """The circuit with the permutation right after the loading, or as late as it can be."""
+    gates = readout.gates
+    output, number = gates.copy_empty_like(), {qubit: i for i, qubit in enumerate(gates.qubits)}
+    site_of = list(range(gates.num_qubits))
+
+    def move(wires: Sequence[int]) -> None:
+        """Bring what is on ``wires[j]`` to site j."""
+        pattern = [site_of[wire] for wire in wires]
+        if pattern != sorted(pattern):
+            output.append(PermutationGate(pattern), output.qubits)
+        for site, wire in enumerate(wires):
+            site_of[wire] = site
+
+    touched: set[Any] = set()
+    rest = []
+    for item in gates.data:
+        if item.name == "x" and item.is_standard_gate() and item.qubits[0] not in touched:
+            output._append(item)
+        else:
+            rest.append(item)
+        touched.update(item.qubits)
+    if early:
+        move(sources)
+    for item in rest:
+        wires = [number[qubit] for qubit in item.qubits]
+        if item.name == "global_x" and len(wires) == len(site_of):  # it shows the order at its time
+            move(wires)
+        output._append(item.replace(qubits=[output.qubits[site_of[wire]] for wire in wires]))
+    move(sources)
+    return Readout(output, {bit: site_of[wire] for bit, wire in readout.measured.items()})

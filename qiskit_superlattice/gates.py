@@ -1,0 +1,83 @@
+"""Gates on many sites at once.
+
+None defines ``__array__``: transpiler passes would call it, and build a 2**N matrix. Their
+matrices are attributes, not parameters, since QPY cannot restore an array parameter of a gate; a
+gate that went through QPY is read from its definition.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from qiskit.circuit import Gate, Instruction, QuantumCircuit
+from qiskit.circuit.library import XXPlusYYGate
+
+from superlattice.arrays import frozen
+from superlattice.circuits.definitions import unitary_cells
+from superlattice.inputs import as_hermitian, as_numbers, as_unitary
+
+
+class ModeUnitary(Gate):
+    """An N x N single-particle unitary on N qubits.
+
+    An atom on the gate's j-th qubit goes to its i-th with amplitude ``unitary[i, j]``, and the
+    vacuum is left alone. Several atoms are fermions in the Jordan-Wigner order of the qubits as
+    listed, with no string on any other qubit.
+    """
+
+    def __init__(self, unitary: ArrayLike, *, label: str | None = None) -> None:
+        self.unitary = frozen(as_unitary(unitary, "The matrix of ModeUnitary").copy())
+        super().__init__("mode_unitary", len(self.unitary), [], label=label)
+
+    def _define(self) -> None:
+        cells, phases = unitary_cells(self.unitary)
+        circuit = QuantumCircuit(self.num_qubits)
+        for lower, theta, phi in cells:
+            circuit.append(XXPlusYYGate(2 * theta, phi + math.pi / 2), [lower, lower + 1])
+        for qubit, phase in enumerate(phases):
+            circuit.p(phase, qubit)
+        self.definition = circuit
+
+    def inverse(self, annotated: bool = False) -> "ModeUnitary":
+        """The conjugate transpose."""
+        inverse = ModeUnitary.__new__(ModeUnitary)  # its precision was checked when it was given
+        inverse.unitary = frozen(np.ascontiguousarray(self.unitary.conj().T))
+        Gate.__init__(inverse, self.name, self.num_qubits, [])
+        return inverse
+
+
+class HoppingEvolution(Gate):
+    """``exp(-i time Σ hamiltonian[i, j] a†_i a_j)``, exactly, for a Hermitian N x N matrix.
+
+    It is the `ModeUnitary` of ``exp(-i hamiltonian time)``. The time may be a ``Parameter``.
+    """
+
+    def __init__(self, hamiltonian: ArrayLike, time: Any, *, label: str | None = None) -> None:
+        self.hamiltonian = frozen(as_hermitian(hamiltonian, "The Hamiltonian"))
+        if not hasattr(time, "parameters"):
+            time = as_numbers(time, "time").item()
+        super().__init__("hopping_evolution", len(self.hamiltonian), [time], label=label)
+
+    def _define(self) -> None:
+        energies, modes = np.linalg.eigh(self.hamiltonian)
+        circuit = QuantumCircuit(self.num_qubits)
+        circuit.append(ModeUnitary(modes.conj().T), circuit.qubits)
+        for qubit, energy in enumerate(energies.tolist()):
+            circuit.p(-energy * self.params[0], qubit)
+        circuit.append(ModeUnitary(modes), circuit.qubits)
+        self.definition = circuit
+
+    def inverse(self, annotated: bool = False) -> "HoppingEvolution":
+        """The evolution backwards in time."""
+        return HoppingEvolution(self.hamiltonian, -self.params[0])
+
+
+class Sealed(Instruction):
+    """Part of a circuit that Qiskit's passes must not touch, kept whole until it is compiled."""
+
+    NAME = "mode_circuit"
+
+    def __init__(self, circuit: Any) -> None:
+        super().__init__(self.NAME, circuit.num_qubits, 0, list(circuit.parameters))
+        self.definition = circuit

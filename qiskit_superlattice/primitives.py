@@ -1,0 +1,135 @@
+"""Sampler and estimator for either backend. Each set of parameter values gets its own program."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+from qiskit.primitives import (
+    BaseEstimatorV2,
+    BaseSamplerV2,
+    BitArray,
+    DataBin,
+    PrimitiveJob,
+    PrimitiveResult,
+    PubResult,
+    SamplerPubResult,
+)
+from qiskit.primitives.containers.estimator_pub import EstimatorPub
+from qiskit.primitives.containers.sampler_pub import SamplerPub
+from qiskit.quantum_info import SparsePauliOp
+
+from qiskit_superlattice.base import LatticeBackend, read_bits
+from qiskit_superlattice.errors import as_qiskit_errors
+from superlattice.arrays import Seed
+from superlattice.inputs import as_generator, as_integer, as_real
+
+
+class _Primitive:
+    def __init__(self, backend: LatticeBackend, seed: Seed) -> None:
+        if not isinstance(backend, LatticeBackend):
+            raise TypeError(
+                f"backend must be a SuperlatticeBackend or a QuditBackend, not {backend!r:.60}."
+            )
+        self._backend = backend
+        self._rng = backend._rng if seed is None else as_generator(seed)
+
+    def _submit(self, run_pub: Callable[[Any, np.random.Generator], Any], pubs: list[Any]) -> Any:
+        rng = np.random.default_rng(self._rng.integers(2**63))  # jobs may run side by side
+
+        def run() -> Any:
+            with as_qiskit_errors():
+                return PrimitiveResult([run_pub(pub, rng) for pub in pubs], {"version": 2})
+
+        job = PrimitiveJob(run)
+        job._submit()
+        return job
+
+
+class SamplerV2(_Primitive, BaseSamplerV2):
+    """Samples bit strings. ``metadata["resources"]`` has an entry per set of parameter values.
+
+    Args:
+        backend: The backend, with its noise and other options.
+        default_shots: Shots for a PUB that gives none.
+        seed: An integer or a NumPy generator. By default, the backend's.
+    """
+
+    def __init__(
+        self, backend: LatticeBackend, *, default_shots: int = 1024, seed: Seed = None
+    ) -> None:
+        super().__init__(backend, seed)
+        self._default_shots = as_integer(default_shots, "default_shots", minimum=1)
+
+    def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> Any:
+        """Sample each (circuit, parameter values, shots) PUB."""
+        shots = self._default_shots if shots is None else shots
+        return self._submit(self._run_pub, [SamplerPub.coerce(pub, shots) for pub in pubs])
+
+    def _run_pub(self, pub: Any, rng: np.random.Generator) -> Any:
+        circuit, resources = pub.circuit, np.empty(pub.shape, dtype=object)
+        bits = np.zeros((*pub.shape, pub.shots, circuit.num_clbits), dtype=bool)
+        for index in np.ndindex(pub.shape):
+            compiled, measured = self._backend._compile(pub.parameter_values.bind(circuit, index))
+            if not measured:
+                raise ValueError("The circuit measures nothing: add measure_all() to sample it.")
+            bits[index] = read_bits(compiled.images(pub.shots, rng), measured, circuit)
+            resources[index] = compiled.metadata()["resources"]
+        registers = {
+            register.name: BitArray.from_bool_array(
+                bits[..., [circuit.find_bit(bit).index for bit in register]], order="little"
+            )
+            for register in circuit.cregs
+        }
+        metadata = {"shots": pub.shots, **_metadata(circuit, resources)}
+        return SamplerPubResult(DataBin(**registers, shape=pub.shape), metadata)
+
+
+class EstimatorV2(_Primitive, BaseEstimatorV2):
+    """Expectation values of any Pauli sum, X and Y terms included, from the final orbitals.
+
+    Values are exact, or averaged over the backend's ``samples`` realisations of its noise. A
+    precision above 0 adds Gaussian error of that size, as Qiskit's ``StatevectorEstimator`` does.
+
+    Args:
+        backend: The backend, with its noise and other options.
+        default_precision: The precision for a PUB that gives none.
+        seed: An integer or a NumPy generator. By default, the backend's.
+    """
+
+    def __init__(
+        self, backend: LatticeBackend, *, default_precision: float = 0.0, seed: Seed = None
+    ) -> None:
+        super().__init__(backend, seed)
+        self._default_precision = as_real(default_precision, "default_precision")
+
+    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> Any:
+        """Evaluate each (circuit, observables, parameter values, precision) PUB."""
+        precision = self._default_precision if precision is None else precision
+        return self._submit(self._run_pub, [EstimatorPub.coerce(pub, precision) for pub in pubs])
+
+    def _run_pub(self, pub: Any, rng: np.random.Generator) -> Any:
+        bindings = pub.parameter_values
+        binding_of = np.broadcast_to(np.arange(bindings.size).reshape(bindings.shape), pub.shape)
+        observables = np.broadcast_to(np.array(pub.observables.tolist(), object), pub.shape)
+        values, resources = np.zeros(pub.shape), np.empty(bindings.shape, dtype=object)
+        for number, index in enumerate(np.ndindex(bindings.shape)):
+            compiled, measured = self._backend._compile(bindings.bind(pub.circuit, index))
+            if measured:
+                raise ValueError(
+                    "The estimator takes a circuit without 'measure': call "
+                    "remove_final_measurements() before transpiling."
+                )
+            own = binding_of == number
+            operators = [SparsePauliOp.from_list(terms.items()) for terms in observables[own]]
+            values[own] = compiled.expectations(operators, rng)
+            resources[index] = compiled.metadata()["resources"]
+        if pub.precision:
+            values += rng.normal(0, pub.precision, pub.shape)
+        data = DataBin(evs=values, stds=np.full(pub.shape, float(pub.precision)), shape=pub.shape)
+        return PubResult(
+            data, {"target_precision": pub.precision, **_metadata(pub.circuit, resources)}
+        )
+
+
+def _metadata(circuit: Any, resources: Any) -> dict[str, Any]:
+    return {"circuit_metadata": circuit.metadata, "resources": resources.tolist()}

@@ -1,0 +1,65 @@
+"""Split a circuit into its gates and its final measurements."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from qiskit.circuit import ControlFlowOp, QuantumCircuit
+
+
+@dataclass(frozen=True)
+class Readout:
+    """``gates`` is a circuit without classical bits; ``measured`` maps each bit to its qubit."""
+
+    gates: Any
+    measured: dict[int, int]
+
+
+def split_readout(circuit: Any) -> Readout:
+    """Refuse anything but gates followed by measurements. Barriers and delays do nothing."""
+    if not isinstance(circuit, QuantumCircuit):
+        raise TypeError(f"Expected a QuantumCircuit, not {type(circuit).__name__}.")
+    gates = QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase)
+    measured: dict[int, int] = {}
+    _collect(circuit, gates, measured, set(), list(range(circuit.num_clbits)), circuit.qubits)
+    return Readout(gates, measured)
+
+
+def _collect(
+    circuit: Any, gates: Any, measured: dict[int, int], read: set[Any], bits: list[int], qubits: Any
+) -> None:
+    nested = qubits is not circuit.qubits
+    outer = dict(zip(circuit.qubits, qubits, strict=True))
+    for item in circuit.data:
+        op = item.operation
+        targets = [outer[qubit] for qubit in item.qubits] if nested else item.qubits
+        clbits = [bits[circuit.find_bit(bit).index] for bit in item.clbits]
+        if op.name in ("barrier", "delay") and op.definition is None:
+            continue
+        if isinstance(op, ControlFlowOp) or op.name == "store":
+            raise ValueError(
+                f"The control flow '{op.name}' is not supported: a program is a fixed list of "
+                "pulses. Unroll loops in Python, and branch between runs."
+            )
+        if op.name == "measure" and op.definition is None:
+            measured[clbits[0]] = gates.find_bit(targets[0]).index
+            read.add(targets[0])
+        elif clbits and op.definition is not None:
+            gates.global_phase += op.definition.global_phase
+            _collect(op.definition, gates, measured, read, clbits, targets)
+        elif clbits or (read and not read.isdisjoint(targets)):
+            raise ValueError(
+                f"A mid-circuit 'measure' is not supported, but '{op.name}' follows or is one: "
+                "atoms are imaged once, at the end. Move the measurements after the last gate."
+            )
+        else:
+            gates._append(item.replace(qubits=targets) if nested else item)
+
+
+def require_bound(circuit: Any) -> None:
+    """Refuse a circuit that still has free parameters."""
+    if circuit.num_parameters:
+        names = ", ".join(parameter.name for parameter in list(circuit.parameters)[:5])
+        raise ValueError(
+            f"The circuit has unbound parameters ({names}). Bind them with assign_parameters, or "
+            "pass values to SamplerV2 or EstimatorV2."
+        )
