@@ -1,0 +1,77 @@
+# %% [markdown]
+# # Fourier transforms and momentum microscopy
+#
+# The discrete Fourier transform maps each lattice momentum onto one site, coherently, so that a
+# quantum gas microscope sees momenta in a single image. These are the meshes and the angles of the
+# paper's figure.
+
+# %%
+from pathlib import Path
+
+import numpy as np
+from matplotlib import pyplot as plt
+
+import superlattice as sl
+
+figures = Path("figures")
+figures.mkdir(exist_ok=True)
+
+figure, axes = plt.subplots(2, 2, figsize=(12, 8), layout="constrained")
+for ax, sites in zip(axes.flat, (8, 13, 30), strict=False):
+    program = sl.compile_unitary(sl.targets.dft(sites))
+    print(program)
+    sl.drawing.plot_mesh(program, ax=ax).set_title(f"DFT, N = {sites}")
+for scheme in ("z2x2", "robust"):
+    program = sl.compile_unitary(sl.targets.dft(30), scheme=scheme)
+    sl.drawing.plot_angles(program, label=scheme, ax=axes[1, 1]).set_title("Z angles, N = 30")
+figure.savefig(figures / "03_meshes.png")
+
+# %% [markdown]
+# The fractional transform turns phase space by any angle. A displaced wave packet goes round an
+# oscillator's orbit as the order runs from 0 to 4. Site 0 is the origin, so we centre the picture.
+
+# %%
+positions = np.fft.fftfreq(64, 1 / 64)
+packet = np.exp(-np.pi * (positions - 12) ** 2 / 64)
+packet /= np.linalg.norm(packet)
+programs = [sl.compile_unitary(sl.targets.fractional_dft(64, a)) for a in np.linspace(0, 4, 81)]
+densities = [np.fft.fftshift(np.abs(sl.simulate(program, packet)) ** 2) for program in programs]
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+image = left.imshow(
+    np.transpose(densities), extent=(0, 4, 31.5, -32.5), aspect="auto", cmap="magma"
+)
+left.set(xlabel="order", ylabel="site", title="Fractional transform")
+figure.colorbar(image, label="occupation")
+
+# %% [markdown]
+# In 2D, all rows and then all columns are transformed at once, so L x L sites need only 2L layers.
+# A square aperture gives its diffraction pattern.
+
+# %%
+program = sl.compile_separable(sl.targets.dft(32), sl.targets.dft(32))
+print(program)
+aperture = np.pad(np.full((4, 4), 0.25), 14)
+pattern = np.abs(sl.simulate(program, aperture.ravel()).reshape(32, 32)) ** 2
+figure.colorbar(right.imshow(pattern, cmap="magma"), label="occupation")
+right.set(xlabel="column", ylabel="row", title="2D transform of a square")
+figure.savefig(figures / "03_fractional_and_2d.png")
+
+# %% [markdown]
+# Fermions in the ground state of a ring fill the lowest momenta. Images in position are noisy, but
+# after the transform every image shows the same Fermi sea.
+
+# %%
+sites, atoms = 30, 11
+orbitals = np.linalg.eigh(sl.targets.hopping(sites, periodic=True))[1][:, :atoms]
+ground_state = sl.compile_slater(orbitals)
+microscope = ground_state.then(sl.compile_unitary(sl.targets.dft(sites)))
+print(ground_state, microscope, sep="\n")
+
+figure, axes = plt.subplots(1, 2, figsize=(9, 3), layout="constrained")
+for ax, program, name in zip(
+    axes, (ground_state, microscope), ("position", "momentum"), strict=True
+):
+    ax.imshow(sl.sample(program, np.arange(sites) < atoms, shots=15, seed=0), cmap="Greys")
+    ax.set(xlabel="site", ylabel="shot", title=f"Images in {name}")
+figure.savefig(figures / "03_fermi_sea.png")
