@@ -16,7 +16,8 @@ for _ in range(2 if len(unitary) > 1000 else 7):
     times.append(time.perf_counter() - start)
 columns = np.arange(0, len(unitary), len(unitary) // 64)
 states = np.arange(len(unitary))[:, None] == columns
-report = dict(time=min(times), error=np.abs(sl.simulate(program, states) - unitary[:, columns]).max())
+error = np.abs(sl.simulate(program, states) - unitary[:, columns]).max()
+report = dict(time=min(times), error=error)
 """
 
 FIRST_CALL = """
@@ -31,7 +32,8 @@ report = dict(time=time.perf_counter() - start)
 LARGE_LATTICE = """
 import time, numpy as np, superlattice as sl
 rng = np.random.default_rng(0)
-order, state, loaded = rng.permutation(10_000), rng.normal(size=10_000), rng.permutation(10_000) < 5000
+order, state = rng.permutation(10_000), rng.normal(size=10_000)
+loaded = rng.permutation(10_000) < 5000
 sl.sample(sl.compile_permutation([[3, 2], [1, 0]]), [1, 1, 0, 0]), sl.simulate(sl.Program(1), [1])
 start = time.perf_counter()
 program = sl.compile_permutation(order, shape=(100, 100))

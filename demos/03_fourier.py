@@ -73,5 +73,5 @@ for ax, program, name in zip(
     axes, (ground_state, microscope), ("position", "momentum"), strict=True
 ):
     ax.imshow(sl.sample(program, np.arange(sites) < atoms, shots=15, seed=0), cmap="Greys")
-    ax.set(xlabel="site", ylabel="shot", title=f"Images in {name}")
+    ax.set(xlabel="site", ylabel="shot", yticks=range(0, 15, 2), title=f"Images in {name}")
 figure.savefig(figures / "03_fermi_sea.png")

@@ -24,8 +24,8 @@ for statistics, style in STYLES.items():
     apart = [sl.outcome_probability(s, [1, 1], [1, 1], statistics=statistics) for s in splitters]
     print(f"{statistics:<16} leave a balanced splitter apart with probability {apart[20]:.2f}")
     ax.plot(angles / np.pi, apart, style, label=statistics)
-ax.set(xlabel="pulse angle / π", ylabel="one atom on each site")
-ax.legend()
+ax.set(xlabel="pulse angle / π", ylabel="one atom on each site", ylim=(-0.05, 1.25))
+ax.legend(ncols=3, loc="upper center", fontsize="small")
 figure.savefig(figures / "08_hong_ou_mandel.png")
 
 # %% [markdown]

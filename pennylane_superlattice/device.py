@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import pennylane as qml
 from pennylane.devices import ExecutionConfig
 from pennylane.devices.preprocess import validate_device_wires
@@ -151,9 +152,20 @@ class SuperlatticeDevice(LatticeDevice):
         self._track(vjp_batches=1, vjps=len(circuits))
         with as_device_errors(), qml.QueuingManager.stop_recording():
             pairs = zip(circuits, cotangents, strict=True)
-            products = tuple(self._differentiator(tape).vjp(cotangent) for tape, cotangent in pairs)
+            products = tuple(self._vjp(tape, cotangent) for tape, cotangent in pairs)
         torch = execution_config is not None and execution_config.interface == Interface.TORCH
         return tuple(map(for_torch, products)) if torch else products
+
+    def _vjp(self, tape: Any, cotangents: Any) -> tuple[Any, ...]:
+        if not tape.batch_size:
+            return self._differentiator(tape).vjp(cotangents)
+        # jax.vmap adds its batch after preprocessing.
+        singles, _ = qml.transforms.broadcast_expand(tape)
+        products = []
+        for index, single in enumerate(singles):
+            single.trainable_params = tape.trainable_params
+            products.append(self._differentiator(single).vjp(cotangents, entry=index))
+        return tuple(np.stack(gradients) for gradients in zip(*products, strict=True))
 
     def _differentiator(self, tape: Any) -> Differentiator:
         reason = why_no_gradient(self._apparatus)

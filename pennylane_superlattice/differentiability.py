@@ -10,6 +10,9 @@ from pennylane_superlattice.operations import ModeState, ModeUnitary
 from pennylane_superlattice.parameters import all_parameters, is_traced, traced_parameters
 from superlattice.circuits.apparatus import Apparatus
 
+FIRST_DERIVATIVES_ONLY = (
+    "Adjoint differentiation gives first derivatives only. Pass max_diff=2 to the QNode."
+)
 _NOT_SHIFTABLE = (ModeUnitary, ModeState, qml.TrotterProduct, qml.ApproxTimeEvolution)
 
 
@@ -32,7 +35,9 @@ def why_no_shift_rule(tape: Any, apparatus: Apparatus) -> str | None:
             "except for occupations(): it assumes one atom per site. Use finite differences."
         )
     for op in tape.operations:
-        shiftable = set() if isinstance(op, _NOT_SHIFTABLE) else set(map(id, op.data))
+        # PennyLane cannot shift the time of an evolution whose Hamiltonian has coefficients.
+        weighted = isinstance(op, qml.ops.Evolution) and op.base.data
+        shiftable = set() if weighted or isinstance(op, _NOT_SHIFTABLE) else set(map(id, op.data))
         if any(is_traced(value) and id(value) not in shiftable for value in all_parameters(op)):
             return (
                 f"The parameter-shift rule is not supported for these parameters of {op.name}. "
@@ -51,9 +56,7 @@ def prepare_for_adjoint(tape: Any) -> Any:
         for v in traced
         if qml.math.get_interface(v) == "autograd"
     ):
-        raise DeviceError(
-            "Adjoint differentiation gives first derivatives only. Pass max_diff=2 to the QNode."
-        )
+        raise DeviceError(FIRST_DERIVATIVES_ONLY)
     observed = [
         m for m in tape.measurements if m.obs is not None and any(map(is_traced, m.obs.data))
     ]

@@ -3,6 +3,7 @@
 For a complex parameter the result is d/dRe - i d/dIm, which is what autograd and JAX expect.
 """
 
+import sys
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +12,7 @@ import pennylane as qml
 from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 
+from pennylane_superlattice.differentiability import FIRST_DERIVATIVES_ONLY
 from pennylane_superlattice.evolution import PauliRotations
 from pennylane_superlattice.exact import quantity_of
 from pennylane_superlattice.native_operations import GlobalX, LocalZ
@@ -43,20 +45,24 @@ class Differentiator:
         self._require_exact_gradients()
         self._state = apparatus.experiment(self._circuit).ideal_orbitals()
 
-    def vjp(self, cotangents: Any) -> tuple[Any, ...]:
-        """The gradient of ``Re sum(cotangent * result)``. ``jax.jacobian`` sends a batch."""
+    def vjp(self, cotangents: Any, entry: int | None = None) -> tuple[Any, ...]:
+        """The gradient of ``Re sum(cotangent * result)``.
+
+        JAX may send a batch of cotangents, which gives a batch unless ``entry`` picks one.
+        """
         shapes = self._result_shapes()
         if len(shapes) == 1 and not isinstance(cotangents, tuple | list):
             cotangents = [cotangents]
         arrays = [np.asarray(cotangent) for cotangent in cotangents]
         batch = arrays[0].shape[: arrays[0].ndim - len(shapes[0])]
+        if batch and entry is not None:
+            arrays, batch = [array[entry] for array in arrays], batch[1:]
         by_orbitals = sum(
             self._by_orbitals(index, array.reshape(-1, *shape))
             for index, (array, shape) in enumerate(zip(arrays, shapes, strict=True))
         )
         gradients = self._by_parameters(np.asarray(by_orbitals))
-        return tuple(gradient.reshape(*batch, *gradient.shape[1:]) if batch else gradient[0]
-                     for gradient in gradients)  # fmt: skip
+        return tuple(gradient.reshape((*batch, *gradient.shape[1:])) for gradient in gradients)
 
     def jacobian(self) -> Any:
         """For each measurement and parameter, an array with the result's axes first."""
@@ -134,6 +140,8 @@ class _Ragged(tuple[Any, ...]):
 
 def for_torch(gradients: tuple[Any, ...]) -> tuple[Any, ...]:
     """Gradients in Torch's convention, d/dRe + i d/dIm."""
+    if sys.modules["torch"].is_grad_enabled():  # in a backward pass, this means create_graph=True
+        raise DeviceError(FIRST_DERIVATIVES_ONLY)
     return _Ragged(np.conj(gradient) for gradient in gradients)
 
 

@@ -4,6 +4,7 @@ This runs while autograd, JAX or Torch traces the circuit. Small gates stay whol
 their matrix, because PennyLane would decompose them into CNOTs, which change the atom number.
 """
 
+from collections import deque
 from collections.abc import Iterator
 from typing import Any
 
@@ -17,6 +18,7 @@ from pennylane_superlattice.errors import unsupported
 from pennylane_superlattice.evolution import as_rotations, from_generator
 from pennylane_superlattice.operations import ModeState, ModeUnitary, WideOperation
 from pennylane_superlattice.parameters import as_tensor, is_traced
+from superlattice.circuits.builder import changes_atom_number
 from superlattice.circuits.qubit_matrices import keeps_atom_number
 from superlattice.limits import MAX_MATRIX_WIRES
 
@@ -68,14 +70,33 @@ def _rewrite(op: Any) -> Iterator[Any]:
         yield from op.operands
     elif small and op.has_matrix and not _hides_trainable_coefficients(op):
         yield op
-    elif _is_z_rotation(op) or not op.has_decomposition:
+    elif isinstance(op, qml.MultiRZ | qml.PauliRot) or not op.has_decomposition:
         yield from_generator(op) or _refuse(op)
     else:
         pieces = [piece for part in op.decomposition() for piece in _rewrite(part)]
         prepares = any(isinstance(piece, _PREPARATIONS) for piece in pieces)
         # Pieces that change the atom number may still add up to a gate that does not.
-        whole = small and not op.has_matrix and not prepares and any(map(_creates_atoms, pieces))
-        yield from [op] if whole else pieces
+        if small and not op.has_matrix and not prepares and any(map(_creates_atoms, pieces)):
+            yield op
+        else:
+            yield from _regrouped(pieces, op.name)
+
+
+def _regrouped(pieces: list[Any], template: str) -> Iterator[Any]:
+    """Join each piece that creates atoms with those that follow it on the same wires."""
+    remaining = deque(pieces)
+    while remaining:
+        group = [remaining.popleft()]
+        if not _creates_atoms(group[0]):
+            yield group[0]
+            continue
+        wires = group[0].wires
+        while remaining and remaining[0].has_matrix and wires.contains_wires(remaining[0].wires):
+            group.append(remaining.popleft())
+        product = qml.prod(*reversed(group))
+        if not product.data and _creates_atoms(product):
+            raise unsupported(str(changes_atom_number(f"{template}, through its {group[0].name},")))
+        yield product
 
 
 def _require_unitary(op: Any) -> None:
@@ -104,12 +125,6 @@ def _is_plain(op: Any) -> bool:
     if isinstance(op, Adjoint | Pow):
         return _is_plain(op.base)
     return not special and len(op.wires) <= MAX_MATRIX_WIRES and bool(op.has_matrix)
-
-
-def _is_z_rotation(op: Any) -> bool:
-    return isinstance(op, qml.MultiRZ) or (
-        isinstance(op, qml.PauliRot) and set(op.hyperparameters["pauli_word"]) <= {"I", "Z"}
-    )
 
 
 def _hides_trainable_coefficients(op: Any) -> bool:

@@ -40,7 +40,8 @@ class QuditDevice(LatticeDevice):
     def preprocess_transforms(self, execution_config: Any = None) -> Any:
         """Defer measurements, and decompose what has no matrix."""
         pipeline = qml.CompilePipeline()
-        pipeline.add_transform(qml.defer_measurements, allow_postselect=False)
+        pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
+        pipeline.add_transform(qml.defer_measurements, allow_postselect=False)  # may add wires
         pipeline.add_transform(preprocess.validate_device_wires, self.wires, name=self.name)
         pipeline.add_transform(preprocess.decompose, stopping_condition=_is_gate, name=self.name)
         pipeline.add_transform(qml.transforms.broadcast_expand)

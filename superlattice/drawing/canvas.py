@@ -32,5 +32,7 @@ def show_sites(ax: Axes, sites: int, end: float) -> None:
 def add_colour_bar(ax: Axes, artist: Any, label: str, *, phases: bool = False) -> None:
     """A colour bar beside the Axes."""
     bar = ax.figure.colorbar(artist, ax=ax, label=label, fraction=0.06, pad=0.02)
+    if label.endswith("site"):
+        bar.locator.set_params(integer=True)  # type: ignore[call-arg]
     if phases:
         bar.set_ticks(PHASE_TICKS[0].tolist(), labels=PHASE_TICKS[1])

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.drawing.canvas import PHASE_TICKS, add_colour_bar, prepare, show_sites
+from superlattice.inputs import as_choice
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program, intended_pulses, pulses_of
 from superlattice.native.propagation import fused_layer
@@ -18,13 +19,20 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DETAILED_SITES = 40  # beyond this, gaps and links are thinner than a pixel or two
+_DETAILED_PULSES = 200
 
 
-def plot_mesh(program: Program, *, ax: Axes | None = None) -> Axes:
+def plot_mesh(program: Program, *, show: str | None = None, ax: Axes | None = None) -> Axes:
     """The brick wall of a 1D program, as in the paper's figure of the DFT.
 
-    The upper half of a brick shows the cell's phase φ, which is minus its outer Z angle, and the
-    lower half its transmission cos²θ, the chance that an atom stays on its site.
+    A cell's phase φ is minus its outer Z angle, and its transmission cos²θ is the chance that an
+    atom stays on its site.
+
+    Args:
+        program: The program.
+        show: ``"phase"``, ``"transmission"``, or ``"both"`` with the phase in the upper half of
+            each brick. By default both up to 40 sites, and then the transmission.
+        ax: The Axes to draw on.
     """
     from matplotlib.collections import PolyCollection
 
@@ -42,21 +50,20 @@ def plot_mesh(program: Program, *, ax: Axes | None = None) -> Axes:
         )
     layers, sites, phases, transmissions = np.concatenate(cells).T
 
-    ax = prepare(ax, "layer", "site")
     detailed = pulses.sites <= _DETAILED_SITES
-    gap = 0.12 if detailed else 0
+    show = show or ("both" if detailed else "transmission")
+    halved = as_choice(show, "quantity", ("both", "phase", "transmission")) == "both"
+    ax, gap = prepare(ax, "layer", "site"), 0.12 if detailed else 0
     if detailed:
         ax.hlines(np.arange(pulses.sites), 0, max(pulses.depth, 1), color="0.75", lw=0.8, zorder=0)
-    halves = (
-        (sites + 0.5, sites + 1.5 - 2 * gap, transmissions, "viridis", 1, "transmission cos²θ"),
-        (sites - 0.5 + 2 * gap, sites + 0.5, phases, "twilight", 2 * np.pi, "phase φ"),
-    )
-    for top, bottom, values, colours, largest, label in halves:
-        if not detailed:  # too fine for half bricks: each quantity gets half of the lattice
-            middle = pulses.sites / 2
-            shown = sites >= middle if largest == 1 else sites < middle
-            top, bottom, values = sites[shown] - 0.5, sites[shown] + 1.5, values[shown]
-        left = layers + gap if detailed else layers[shown]
+    left, upper_edge, lower_edge = layers + gap, sites - 0.5 + 2 * gap, sites + 1.5 - 2 * gap
+    for edge, values, colours, largest, label in (
+        (lower_edge, transmissions, "viridis", 1, "transmission cos²θ"),
+        (upper_edge, phases, "twilight", 2 * np.pi, "phase φ"),
+    ):
+        if not (halved or label.startswith(show)):
+            continue
+        top, bottom = (sites + 0.5, edge) if halved else (upper_edge, lower_edge)
         bricks = PolyCollection(
             list(_rectangles(left, left + 1 - 2 * gap, top, bottom)),
             array=values,
@@ -77,7 +84,8 @@ def plot_pulses(pulses: Program | PulseTable, *, ax: Axes | None = None) -> Axes
     """The timeline of a program, or of a `PulseTable` in real time.
 
     Z layers are coloured by their light, with unlit sites left white. X pulses are grey; on a small
-    chain, they link the sites that tunnel.
+    chain, they link the sites that tunnel. Beyond 200 pulses there is no room for these, so each Z
+    layer fills the time until the next, and a pixel shows the mean of what it covers.
     """
     if isinstance(pulses, PulseTable):
         kinds = np.where(pulses.axes < 0, LOCAL_Z, 2 * pulses.axes + pulses.parities)
@@ -93,20 +101,25 @@ def plot_pulses(pulses: Program | PulseTable, *, ax: Axes | None = None) -> Axes
     sites, tunnels = light.shape[1], kinds != LOCAL_Z
     ax = prepare(ax, labels[0], "site")
 
-    # Every second column of the picture is the dead time after a pulse.
-    columns = np.ma.masked_all((sites, 2 * len(kinds)))  # type: ignore[no-untyped-call]
-    columns[:, ::2] = np.ma.masked_equal(light.T, 0)
-    edges = np.append(np.c_[starts, ends].ravel(), end)
+    if len(kinds) > _DETAILED_PULSES and not tunnels.all():
+        times = np.linspace(0, end, 4096, endpoint=False)
+        latest = np.maximum(np.searchsorted(starts[~tunnels], times, side="right") - 1, 0)
+        extent = (0, end, sites - 0.5, -0.5)
+        image: Any = ax.imshow(
+            light[~tunnels][latest].T, extent=extent, aspect="auto", interpolation_stage="data"
+        )
+    else:
+        columns = np.full((sites, 2 * len(kinds) + 1), np.nan)  # a gap, then a pulse, and so on
+        columns[:, 1::2] = np.where(light.T > 0, light.T, np.nan)
+        edges = np.r_[0, np.c_[starts, ends].ravel(), end or 1]
+        image = ax.pcolormesh(edges, np.arange(sites + 1) - 0.5, columns)
+        spans = list(zip(starts[tunnels], (ends - starts)[tunnels], strict=True))
+        ax.broken_barh(spans, (-0.5, sites), color="0.88", linewidth=0, zorder=-1)
+        if sites <= _DETAILED_SITES and len(pulses.shape) == 1:
+            _link_pairs(ax, ((starts + ends) / 2)[tunnels], kinds[tunnels], sites)
     largest = (light.max(initial=0) or 1) if isinstance(pulses, PulseTable) else 2 * np.pi
-    if len(kinds):
-        image = ax.pcolorfast(edges, np.arange(sites + 1) - 0.5, columns, cmap="viridis")
-        image.set_clim(0, largest)
-        add_colour_bar(ax, image, labels[1], phases=isinstance(pulses, Program))
-    spans = list(zip(starts[tunnels], (ends - starts)[tunnels], strict=True))
-    ax.broken_barh(spans, (-0.5, sites), color="0.88", linewidth=0, zorder=-1)
-    is_chain = len(pulses.shape) == 1
-    if sites <= _DETAILED_SITES and is_chain:
-        _link_pairs(ax, ((starts + ends) / 2)[tunnels], kinds[tunnels], sites)
+    image.set(cmap="viridis", clim=(0, largest))
+    add_colour_bar(ax, image, labels[1], phases=isinstance(pulses, Program))
     show_sites(ax, sites, end)
     return ax
 

@@ -15,7 +15,7 @@ def _close_figures():
     pyplot.close("all")
 
 
-@pytest.mark.parametrize("sites", [1, 4, 50])
+@pytest.mark.parametrize("sites", [1, 4, 70])
 @pytest.mark.parametrize("plot", ["plot_mesh", "plot_pulses", "plot_angles", "plot_paths"])
 def test_pictures_use_and_label_the_given_axes(plot, sites):
     ax = pyplot.subplots()[1]
@@ -31,6 +31,13 @@ def test_the_mesh_shows_the_papers_angles():
     ax = drawing.plot_mesh(sl.compile_unitary([[phase * c, -s], [phase * s, c]]))
     transmissions, phases = (bricks.get_array() for bricks in ax.collections[-2:])
     assert_close([transmissions[0], phases[0]], [c**2, phi])
+
+
+@pytest.mark.parametrize("show", [None, "phase"])
+def test_a_large_mesh_shows_every_cell(show):
+    (bricks,) = drawing.plot_mesh(sl.compile_unitary(haar(50)), show=show).collections
+    assert len(bricks.get_array()) == 50 * 49 // 2
+    assert bricks.get_clim() == (0, 2 * np.pi if show else 1)
 
 
 def test_occupations_start_as_loaded_and_end_as_simulated():

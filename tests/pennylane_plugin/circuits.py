@@ -43,7 +43,13 @@ def random_gate(rng, labels, kinds, *, neighbours=False, angle=None):
     return qml.pow(gate, int(rng.integers(2, 4))) if wrapper == 1 else gate
 
 
+def forget_eigenvectors():
+    """default.qubit wrongly reuses them for an equal sum whose wires are in another order."""
+    qml.ops.op_math.CompositeOp._eigs.clear()
+
+
 def run(device, operations, measurements, shots=None):
+    forget_eigenvectors()
     tape = qml.tape.QuantumScript(operations, measurements, shots=shots)
     (results,) = qml.execute([tape], device)
     return results

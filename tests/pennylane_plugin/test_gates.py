@@ -101,6 +101,9 @@ def test_a_wide_operator_with_only_a_generator():
             [0.1, 0.2], range(4), np.array([1, 0, 0, 0]), [[0, 2]], [[0, 1, 2, 3]]
         ),
         qml.BasisEmbedding(2, range(4)),
+        qml.ParticleConservingU1(np.full((2, 3, 2), 0.3), range(4), np.array([0, 1, 0, 0])),
+        qml.ParticleConservingU2(np.full((2, 7), 0.3), range(4), np.array([0, 1, 1, 0])),
+        qml.UCCSD(np.array([0.2]), range(4), [[0, 1, 2]], init_state=np.array([1, 1, 0, 0])),
     ],
     ids=lambda template: template.name,
 )
@@ -227,6 +230,12 @@ def test_mid_circuit_measurements(reset, message, shots):
 
     with pytest.raises(DeviceError, match=f"{message}.*superlattice.qudit"):
         circuit()
+
+
+@pytest.mark.parametrize("gate", [qml.QFT(range(30)), qml.PauliRot(0.3, "X" * 30, range(30))])
+def test_a_wide_refusal_names_what_the_user_wrote(gate):
+    with pytest.raises(DeviceError, match=f"{gate.name}.*number of atoms"):
+        amplitudes_after(30, [gate])
 
 
 def test_a_matrix_must_fit_its_wires():

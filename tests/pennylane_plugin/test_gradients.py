@@ -16,6 +16,7 @@ from tests.pennylane_plugin.circuits import (
     FREE_ON_NEIGHBOURS,
     FREE_ON_ONE,
     WIDE,
+    forget_eigenvectors,
     hopping,
     random_gate,
     random_word,
@@ -76,6 +77,7 @@ def test_random_circuits_against_default_qubit(rng, atoms):
     def flattened(qnode):
         return lambda angles: qml.math.hstack(qnode(angles))
 
+    forget_eigenvectors()
     reference = flattened(node(circuit, "default.qubit"))
     found = qml.grad(lambda x: flattened(node(circuit))(x) @ np.cos(np.arange(15)), argnums=0)(
         angles
@@ -277,6 +279,41 @@ def test_second_derivatives_are_right_or_refused():
     assert_close(qml.grad(qml.grad(node(circuit, max_diff=2)))(pnp.array(0.7)), np.cos(0.7))
     with pytest.raises(DeviceError, match="max_diff=2"):
         qml.grad(qml.grad(node(circuit)))(pnp.array(0.7))
+
+
+def test_torch_refuses_a_second_derivative():
+    torch = pytest.importorskip("torch")
+
+    def circuit(x):
+        ansatz(x)
+        return qml.expval(qml.Z(1))
+
+    with pytest.raises(DeviceError, match="max_diff=2"):
+        torch.autograd.functional.hessian(node(circuit), torch.tensor(ANGLES))
+
+
+def test_vmap_of_a_gradient():
+    def circuit(x, y):
+        ansatz(x)
+        qml.IsingXY(y, [0, 1])
+        return qml.expval(qml.Z(1))
+
+    gradient, batch = jax.grad(node(circuit), argnums=(0, 1)), np.array([ANGLES, 2 * ANGLES])
+    by_x, by_y = jax.vmap(gradient, in_axes=(0, None))(batch, 0.3)
+    for index, x in enumerate(batch):
+        assert_close(by_x[index], gradient(x, 0.3)[0])
+        assert_close(by_y[index], gradient(x, 0.3)[1])
+
+
+def test_a_template_built_from_cnots():
+    def circuit(x):
+        qml.ParticleConservingU2(
+            x[np.array([[0, 1, 2, 3, 4, 0, 1]] * 2)], WIRES, np.array([1, 0, 1, 0])
+        )
+        return qml.expval(qml.Z(1))
+
+    expected = jacobian("autograd", node(circuit, "default.qubit"), ANGLES)
+    assert_close(jacobian("autograd", node(circuit), ANGLES), expected)
 
 
 def test_the_occupations_of_bosons():

@@ -13,6 +13,7 @@ from tests.pennylane_plugin.circuits import (
     FREE_ON_ONE,
     WIDE,
     assert_like_default_qubit,
+    make_gate,
     random_gate,
     run,
 )
@@ -27,9 +28,9 @@ def load(rng, atoms):
 
 @given(generators, st.integers(2, 6))
 def test_free_circuits_run_after_any_shuffling_of_definite_atoms(rng, atoms):
-    shuffles = [
-        random_gate(rng, WIRES, [qml.SWAP, qml.PSWAP, qml.Permute, qml.ISWAP]) for _ in range(3)
-    ]
+    swaps = (qml.SWAP, qml.PSWAP, qml.ISWAP)
+    shuffles = [make_gate(kind, rng.permutation(6)[:2].tolist(), rng) for kind in swaps]
+    shuffles.append(make_gate(qml.Permute, rng.permutation(6).tolist(), rng))
     kinds = [*FREE_ON_ONE, *FREE_ON_NEIGHBOURS, *WIDE, ps.LocalZ]
     gates = [random_gate(rng, WIRES, kinds, neighbours=True) for _ in range(6)]
     assert_like_default_qubit(6, [load(rng, atoms), *shuffles, *gates, ps.GlobalX(0.4, 1, WIRES)])
