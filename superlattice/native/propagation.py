@@ -3,7 +3,7 @@
 The pulses of a layer all act within the same double wells, so they fuse into one 2 x 2 matrix per
 well. That matrix is kept per site: ``new[site] = keep[site] * old[site] + cross[site] *
 old[partner]``. States are packed eight to a strip, and several layers run on one strip while it is
-in the cache.
+in the cache. A strip whose atoms start close together is only updated within their light cone.
 """
 
 import math
@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from superlattice.acceleration.jit import inlined, kernel
-from superlattice.acceleration.lanes import LANES, empty_slots, load, store
+from superlattice.acceleration.lanes import LANES, empty_slots, lane, load, store
 from superlattice.acceleration.threads import map_in_threads, split_range, thread_count
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.inputs import read_only
@@ -19,7 +19,7 @@ from superlattice.native.lattice import partners
 from superlattice.native.pulses import LOCAL_Z, Pulses
 
 _LAYERS_PER_PASS = 16
-_WORK_PER_THREAD = 1_000_000  # site updates that outweigh starting a thread
+_WORK_PER_THREAD = 20_000_000  # site updates that outweigh starting a thread
 
 
 def propagate(pulses: Pulses, states: ComplexArray) -> ComplexArray:
@@ -45,6 +45,7 @@ def propagate_variants(
         pulses.kinds,
         pulses.layers,
         partners(pulses.shape),
+        math.prod(pulses.shape[1:]),
         read_only(np.ascontiguousarray(x_angles)),
         read_only(np.ascontiguousarray(z_angles)),
         read_only(np.ascontiguousarray(states, dtype=complex)),
@@ -106,15 +107,47 @@ def _tunnel(cos: float, sin: float, lower: complex, upper: complex) -> tuple[com
 
 @inlined
 def _apply(
-    strips: FloatArray, first: int, partner: IntArray, keep: ComplexArray, cross: ComplexArray
+    strips: FloatArray,
+    first: int,
+    cone: IntArray,
+    partner: IntArray,
+    keep: ComplexArray,
+    cross: ComplexArray,
 ) -> None:
-    """Apply a fused layer to the strip whose site 0 is in slot ``first``."""
-    for site in range(len(keep)):
-        other = partner[site]
+    """Apply a fused layer to the sites within ``cone``, of the strip that starts at ``first``."""
+    for signed_site in range(cone[0], cone[1] + 1):
+        # Unsigned indices spare Numba its check for negative ones.
+        site, other = np.uint64(signed_site), np.uint64(partner[np.uint64(signed_site)])
         if other >= site:  # an unpaired site is its own partner, with cross = 0
-            lower, upper = load(strips, first + site), load(strips, first + other)
-            store(strips, first + site, keep[site] * lower + cross[site] * upper)
-            store(strips, first + other, keep[other] * upper + cross[other] * lower)
+            slots = first + signed_site, first + partner[site]
+            lower, upper = load(strips, slots[0]), load(strips, slots[1])
+            store(strips, slots[0], keep[site] * lower + cross[site] * upper)
+            store(strips, slots[1], keep[other] * upper + cross[other] * lower)
+
+
+@inlined
+def _pack(states: ComplexArray, strips: FloatArray, cones: IntArray) -> None:
+    """Fill the strips, and note the first and last site on which each is not zero."""
+    sites, batch = states.shape
+    for strip in range(len(cones)):
+        cones[strip, 0], cones[strip, 1] = sites, 0
+        for site in range(sites):
+            for index in range(min(LANES, batch - strip * LANES)):
+                entry = states[site, strip * LANES + index]
+                strips[strip * sites + site, 0, index] = entry.real
+                strips[strip * sites + site, 1, index] = entry.imag
+                if entry != 0:
+                    cones[strip, 0], cones[strip, 1] = min(cones[strip, 0], site), site
+
+
+@inlined
+def _unpack(strips: FloatArray, states: ComplexArray) -> None:
+    sites, batch = states.shape
+    for start in range(0, batch, LANES):
+        for site in range(sites):
+            row = load(strips, start // LANES * sites + site)
+            for index in range(min(LANES, batch - start)):
+                states[site, start + index] = lane(row, index)
 
 
 @kernel
@@ -122,6 +155,7 @@ def _propagate(
     kinds: IntArray,
     layers: IntArray,
     partner_table: IntArray,
+    row_length: int,
     x_angles: FloatArray,
     z_angles: FloatArray,
     states: ComplexArray,
@@ -132,13 +166,9 @@ def _propagate(
     per_pass = min(_LAYERS_PER_PASS, len(layers)) if batch > LANES else 1
     keep = np.empty((per_pass, sites), np.complex128)
     cross = np.empty((per_pass, sites), np.complex128)
+    cones = np.empty((len(strips) // sites, 2), np.int64)
     for variant in range(len(results)):
-        for site in range(sites):
-            for column in range(batch):
-                slot, index = column // LANES * sites + site, column % LANES
-                strips[slot, 0, index] = states[site, column].real
-                strips[slot, 1, index] = states[site, column].imag
-
+        _pack(states, strips, cones)
         for start in range(0, len(layers), per_pass):
             count = min(per_pass, len(layers) - start)
             for step in range(count):
@@ -148,14 +178,12 @@ def _propagate(
                     kinds, layer, partner, x_angles[variant], z_angles[variant],
                     keep[step], cross[step],
                 )  # fmt: skip
-            for first in range(0, len(strips), sites):
+            for strip in range(len(cones)):
+                cone = cones[strip]
                 for step in range(count):
-                    partner = partner_table[layers[start + step, 4]]
-                    _apply(strips, first, partner, keep[step], cross[step])
-
-        for site in range(sites):
-            for column in range(batch):
-                slot, index = column // LANES * sites + site, column % LANES
-                results[variant, site, column] = complex(
-                    strips[slot, 0, index], strips[slot, 1, index]
-                )
+                    pairing = layers[start + step, 4]
+                    reach = row_length if pairing < 2 else 1
+                    cone[0], cone[1] = max(cone[0] - reach, 0), min(cone[1] + reach, sites - 1)
+                    partner = partner_table[pairing]
+                    _apply(strips, strip * sites, cone, partner, keep[step], cross[step])
+        _unpack(strips, results[variant])
