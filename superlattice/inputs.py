@@ -136,7 +136,7 @@ def as_unitary(value: Any, name: str) -> ComplexArray:
     tolerance = tolerance_of(matrix)
     unitary = np.ascontiguousarray(matrix, dtype=complex)
     # The probe costs O(N^2). Only a suspect pays for the O(N^3) product.
-    if not _probe_deviation(read_only(unitary)) <= tolerance / 100:
+    if not np.abs(_probe(read_only(unitary))).max() <= tolerance / 100:
         deviation = deviation_from_isometry(unitary)
         if not deviation <= tolerance:
             advice = (
@@ -192,8 +192,8 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
 
 
 @kernel
-def _probe_deviation(matrix: ComplexArray) -> float:
-    """The squared-sum norm of (U†U - 1) v, for a fixed v with irregular unit entries."""
+def _probe(matrix: ComplexArray) -> ComplexArray:
+    """(U†U - 1) v, for a fixed v with irregular unit entries."""
     size = len(matrix)
     probe = np.empty(size, np.complex128)
     echo = np.empty(size, np.complex128)
@@ -207,7 +207,4 @@ def _probe_deviation(matrix: ComplexArray) -> float:
             image += matrix[row, column] * probe[column]
         for column in range(size):
             echo[column] += matrix[row, column].conjugate() * image
-    total = 0.0
-    for column in range(size):
-        total += echo[column].real ** 2 + echo[column].imag ** 2
-    return math.sqrt(total)
+    return echo

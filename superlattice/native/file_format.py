@@ -11,6 +11,7 @@ from superlattice.native.pulses import Pulses
 
 FORMAT = "superlattice.program"
 VERSION = 1
+_INTEGER_FIELDS = {"version", "shape", "buffer_columns", "axis", "parity"}
 
 
 def write(pulses: Pulses, details: dict[str, Any]) -> str:
@@ -41,7 +42,7 @@ def read(text: str | bytes) -> tuple[Pulses, dict[str, Any]]:
         )
     try:
         text = text.removeprefix("\ufeff") if isinstance(text, str) else text
-        document = json.loads(text, object_pairs_hook=_without_repeats)
+        document = json.loads(text, object_pairs_hook=_as_record)
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise ValueError(
             f"The program file is not valid JSON: {error}. It may be cut short; from_json takes "
@@ -53,13 +54,20 @@ def read(text: str | bytes) -> tuple[Pulses, dict[str, Any]]:
         raise ValueError(f"Cannot read the program file: {error}") from None
 
 
-def _without_repeats(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+def _as_record(fields: list[tuple[str, Any]]) -> dict[str, Any]:
     record: dict[str, Any] = {}
     for name, value in fields:
         if name in record:
             raise ValueError(f"Cannot read the program file: the field {name!r} is given twice.")
-        record[name] = value
+        record[name] = _whole(value) if name in _INTEGER_FIELDS else value
     return record
+
+
+def _whole(value: Any) -> Any:
+    """Some tools write every number with a point."""
+    if isinstance(value, list):
+        return [_whole(entry) for entry in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
 def _field(record: Any, name: str, kind: type = object) -> Any:

@@ -50,7 +50,7 @@ def sample_bosons(columns: ComplexArray, shots: int, rng: np.random.Generator) -
     threads = max(1, min(thread_count(), terms // _TERMS_PER_THREAD))
     parts = split_range(padded // LANES, threads * (1 + terms // _TERMS_PER_ROUND))
     starts = range(0, len(parts), threads)
-    for start in with_progress(starts, len(starts), "boson shots") if len(starts) > 1 else starts:
+    for start in with_progress(starts, len(starts), "boson shots"):
         map_in_threads(run, parts[start : start + threads])
     return images[:shots]
 

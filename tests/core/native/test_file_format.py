@@ -23,6 +23,7 @@ def test_format_1_is_read_and_written():
     [
         "\ufeff" + FORMAT_1,
         FORMAT_1.replace("\n", "\r\n"),
+        json.dumps(json.loads(FORMAT_1, parse_int=float)),
         FORMAT_1.replace('"shape"', '"note": "from the lab", "shape"'),
         *(FORMAT_1.encode(encoding) for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-32")),
     ],

@@ -1,4 +1,5 @@
 import io
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -52,7 +53,9 @@ def test_the_progress_bar_shows_only_on_a_terminal(terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    assert with_progress(range(3), 3, "work").disable is not terminal
+    for _ in with_progress(range(2), 2, "work"):
+        time.sleep(0.6)  # the bar waits for a second
+    assert ("work" in stream.getvalue()) is terminal
 
 
 def test_a_fit_that_the_sweep_cannot_support():
