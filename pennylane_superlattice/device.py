@@ -14,6 +14,7 @@ from pennylane.math import Interface
 
 from pennylane_superlattice.base import LatticeDevice, with_numpy_parameters
 from pennylane_superlattice.differentiability import (
+    freeze_constants,
     prepare_for_adjoint,
     why_no_gradient,
     why_no_shift_rule,
@@ -83,9 +84,10 @@ class SuperlatticeDevice(LatticeDevice):
         """Check the wires, rewrite templates, and split broadcast parameters."""
         pipeline = qml.CompilePipeline()
         pipeline.add_transform(validate_device_wires, self.wires, name=self.name)
-        if execution_config is not None and execution_config.use_device_gradient:
-            pipeline.add_transform(prepare_for_adjoint)
         pipeline.add_transform(rewrite_operations)
+        if execution_config is not None and execution_config.use_device_gradient:
+            pipeline.add_transform(freeze_constants)
+            pipeline.add_transform(prepare_for_adjoint)
         pipeline.add_transform(qml.transforms.broadcast_expand)
         return pipeline
 

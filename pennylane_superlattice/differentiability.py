@@ -1,5 +1,7 @@
 """Which ways of differentiating give the right answer for which circuits."""
 
+import copy
+import operator
 from typing import Any
 
 import pennylane as qml
@@ -44,6 +46,26 @@ def why_no_shift_rule(tape: Any, apparatus: Apparatus) -> str | None:
                 "Use diff_method='adjoint', without shots."
             )
     return why_no_gradient(apparatus)
+
+
+@qml.transform
+def freeze_constants(tape: Any) -> Any:
+    """Unwrap ``pennylane.numpy`` arrays that are marked trainable but not being differentiated."""
+
+    def frozen(op: Any) -> Any:
+        values = [v.unwrap() if isinstance(v, qml.numpy.tensor) else v for v in op.data]
+        unchanged = all(map(operator.is_, values, op.data))
+        return op if unchanged else qml.ops.functions.bind_new_parameters(op, values)
+
+    if traced_parameters(tape):
+        with qml.QueuingManager.stop_recording():
+            operations = [frozen(op) for op in tape.operations]
+            measurements = [copy.copy(measurement) for measurement in tape.measurements]
+            for measurement in measurements:
+                if measurement.obs is not None:
+                    measurement.obs = frozen(measurement.obs)
+        tape = tape.copy(operations=operations, measurements=measurements)
+    return [tape], lambda results: results[0]
 
 
 @qml.transform

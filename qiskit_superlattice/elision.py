@@ -12,17 +12,20 @@ from qiskit.circuit.library import PermutationGate
 from qiskit_superlattice.readout import Readout
 
 
-def elided_sources(property_set: Any, width: int) -> list[int] | None:
+def elided_sources(property_set: Any, circuit: Any) -> list[int] | None:
     """Take the elided permutation out of a property set: site j must get ``sources[j]``."""
     elided = property_set.pop("virtual_permutation_layout", None)
-    if elided is None:
+    final = property_set.pop("final_layout", None)  # where applying a layout moves it
+    if elided is None and final is None:
         return None
-    order = property_set["original_qubit_indices"]
-    site_of, virtuals = property_set["layout"] or order, sorted(order, key=order.get)
-    sources = list(range(width))
-    for holder, index in elided.get_virtual_bits().items():
-        sources[site_of[virtuals[index]]] = site_of[holder]
-    return sources
+    sources = list(range(circuit.num_qubits))
+    if elided is not None:
+        order = property_set["original_qubit_indices"]
+        site_of, virtuals = property_set["layout"] or order, sorted(order, key=order.get)
+        for holder, index in elided.get_virtual_bits().items():
+            sources[site_of[virtuals[index]]] = site_of[holder]
+    ends = {} if final is None else final.get_virtual_bits()
+    return [ends.get(circuit.qubits[source], source) for source in sources]
 
 
 def with_swaps(readout: Readout, sources: Sequence[int], *, early: bool) -> Readout:

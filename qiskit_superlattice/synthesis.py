@@ -83,7 +83,7 @@ class LatticePass(TransformationPass):
         circuit.add_register(spare)
 
     def _with_elided_swaps(self, readout: Readout, apparatus: Apparatus) -> Readout:
-        sources = elided_sources(self.property_set, apparatus.sites)
+        sources = elided_sources(self.property_set, readout.gates)
         if sources is None:
             return readout
         for early in (False, True):

@@ -11,6 +11,9 @@ from superlattice.acceleration.jit import kernel
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.compiling.swaps import Pass, cost_of
 
+# The work grows with the length of the outer passes. Along the shorter axis they always suffice.
+_LONGEST_OUTER_PASS = 512
+
 
 def route_compact(destinations: IntArray) -> list[Pass]:
     """Passes without a buffer, for flat destinations given as a (rows, columns) array.
@@ -21,6 +24,8 @@ def route_compact(destinations: IntArray) -> list[Pass]:
     rows, columns = np.divmod(destinations, destinations.shape[1])
     plans = []
     for axis, lines, places in ((1, rows, columns), (0, columns.T, rows.T)):
+        if lines.shape[1] > max(len(lines), _LONGEST_OUTER_PASS):
+            continue
         for weight in (0.5, 0.0, 1.0):
             preferred = (1 - weight) * np.arange(lines.shape[1]) + weight * places
             crossings = _crossings_by_matching(lines, preferred)
@@ -73,12 +78,15 @@ def _crossings_by_matching(target_rows: IntArray, preferred: FloatArray) -> IntA
     for column in range(columns):
         sources, places = np.nonzero(crossings < 0)
         targets, early = target_rows[sources, places], preferred[sources, places] - column
-        costs = np.full((rows, rows), np.inf)
-        np.minimum.at(costs, (sources, targets), early * np.abs(early))
-        matched = scipy.optimize.linear_sum_assignment(costs)[1]
-        best = (targets == matched[sources]) & (early * np.abs(early) == costs[sources, targets])
-        _, firsts = np.unique(sources[best], return_index=True)
-        crossings[sources[best][firsts], places[best][firsts]] = column
+        # Of the atoms that join the same two rows, only the most urgent is a candidate.
+        by_urgency = np.argsort(early, kind="stable")
+        best = by_urgency[np.unique((sources * rows + targets)[by_urgency], return_index=True)[1]]
+        sources, places, targets = sources[best], places[best], targets[best]
+        costs = 4 * early[best] * np.abs(early[best])  # whole numbers, so that ties are exact
+        graph = scipy.sparse.csr_array((costs - costs.min() + 1, (sources, targets)), (rows, rows))
+        matched = scipy.sparse.csgraph.min_weight_full_bipartite_matching(graph)[1]
+        chosen = targets == matched[sources]
+        crossings[sources[chosen], places[chosen]] = column
     return crossings
 
 

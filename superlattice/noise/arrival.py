@@ -12,6 +12,7 @@ from superlattice.noise.model import NoiseModel, as_noise, is_random, realise, s
 from superlattice.progress import with_progress
 
 _COLUMNS_AT_ONCE = 128
+_LONGEST_PROBED_LINE = 256  # the probes of a pass take sites x this many amplitudes
 
 
 def arrival_probabilities(
@@ -33,7 +34,8 @@ def arrival_probabilities(
 def arrival_amplitudes(pulses: Pulses, destinations: IntArray) -> ComplexArray:
     """The entries ``U[destinations[i], i]`` of the pulses' unitary."""
     passes = pulses.passes()
-    if len(passes) <= 3 and len(pulses.shape) == 2 and min(pulses.shape) > 2:
+    compact = len(pulses.shape) == 2 and max(pulses.shape) <= _LONGEST_PROBED_LINE
+    if compact and len(passes) <= 3:
         return _through_three_passes(passes, destinations)
     amplitudes = np.empty(pulses.sites, dtype=complex)
     for start in range(0, pulses.sites, _COLUMNS_AT_ONCE):

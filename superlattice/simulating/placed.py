@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.simulating.observables import LETTERS, Word, bit_values
+from superlattice.simulating.observables import LETTERS, Word, bit_values, make_word
 from superlattice.simulating.state import AtomState
 
 
@@ -42,6 +42,15 @@ class PlacedAtoms(AtomState):
     def amplitudes(self) -> ComplexArray:
         """Zeros for an empty lattice."""
         return super().amplitudes() if self.counts.any() else np.zeros(self.sites, dtype=complex)
+
+    def sample_words(self, words: Sequence[Word], shots: int, rng: np.random.Generator) -> IntArray:
+        """Joint outcomes ±1 of any number of words. Each site is drawn by itself."""
+        signs = {
+            pair: np.where(2 * rng.random(shots) < 1 + self.word_expectation((pair,)), 1, -1)
+            for pair in make_word({pair for word in words for pair in word})
+        }
+        ones = np.ones(shots, dtype=int)
+        return np.column_stack([math.prod(map(signs.__getitem__, w), start=ones) for w in words])
 
     def _readings(self, site: int) -> FloatArray:
         parity = (1 - 2 * self.survival) ** self.counts[site]

@@ -316,6 +316,22 @@ def test_a_template_built_from_cnots():
     assert_close(jacobian("autograd", node(circuit), ANGLES), expected)
 
 
+def test_constants_from_pennylane_numpy_are_not_differentiated():
+    def circuit(x):
+        qml.StatePrep(pnp.array([0.0, 0, 0, 1]), [0, 1])
+        qml.QubitUnitary(pnp.array(qml.SISWAP.compute_matrix()), [1, 2])
+        qml.RX(pnp.array(0.0), 3)
+        qml.SingleExcitation(x, [1, 2])
+        weighted = qml.Hamiltonian(pnp.array([0.5, 2.0]), [qml.Z(1), qml.X(1) @ qml.X(2)])
+        return qml.expval(weighted), qml.var(qml.Hermitian(pnp.array(hermitian(2)), 1))
+
+    found, expected = (
+        qml.grad(lambda x, name=name: sum(node(circuit, name)(x)))(pnp.array(0.4))
+        for name in ("superlattice.sim", "default.qubit")
+    )
+    assert_close(found, expected)
+
+
 def test_the_occupations_of_bosons():
     def circuit(x):
         qml.BasisState(np.array([1, 1, 0, 0]), WIRES)

@@ -1,3 +1,4 @@
+import itertools
 from collections import Counter
 
 import numpy as np
@@ -121,6 +122,19 @@ def test_estimates_have_honest_statistics(atoms, observable):
     assert_close(list(counts), np.unique(qml.eigvals(observable).round(10)))
     means = np.array(sampled(prepare(atoms), measurements[:1], shots=[(100, 200)]))
     assert 0.5 < means.std() / np.sqrt(exact[1] / 100) < 2
+
+
+@pytest.mark.parametrize("atoms", [0, 1, 2])
+def test_many_words_on_definite_sites(atoms):
+    words = [qml.Z(0), *map(qml.X, range(1, 40)), qml.X(1) @ qml.X(2)]
+    z, first, second, *_, product = sampled(
+        [*map(qml.X, range(atoms))], [*map(qml.sample, words)], 400, 40
+    )
+    assert (z == (-1 if atoms else 1)).all()
+    assert_close(product, first * second)
+    assert_drawn_from(
+        np.c_[first, second], dict.fromkeys(itertools.product((1, -1), repeat=2), 0.25)
+    )
 
 
 def test_shot_vectors_and_seeds():

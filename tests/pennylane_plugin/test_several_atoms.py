@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from pennylane.exceptions import DeviceError
 
 import pennylane_superlattice as ps
+import superlattice as sl
 from tests.oracles import assert_close, assert_drawn_from, distribution, generators, haar
 from tests.pennylane_plugin.circuits import (
     ALL_GATES,
@@ -82,6 +83,24 @@ def test_exact_cases_across_other_atoms(operations):
 def test_refusals(gate, message):
     with pytest.raises(DeviceError, match=message):
         run(qml.device("superlattice.sim", wires=6), [*SUPERPOSITION, gate], [ps.occupations()])
+
+
+@pytest.mark.parametrize("atoms", [1, 3])
+def test_loss_is_amplitude_damping_for_everything_local(atoms):
+    noise, operations = sl.NoiseModel(loss_per_layer=0.1), [*map(qml.X, range(atoms))]
+    operations.append(ps.ModeUnitary(haar(4), range(4)))
+    damping = [qml.AmplitudeDamping(1 - 0.9**4, wire) for wire in range(4)]
+    hop = qml.X(1) @ qml.X(2) + qml.Y(1) @ qml.Y(2)
+    measurements = [
+        qml.probs(),
+        qml.density_matrix([1, 2]),
+        qml.var(hop),
+        qml.var(qml.X(0) + qml.Z(1)),
+    ]
+    found = run(qml.device("superlattice.sim", wires=4, noise=noise), operations, measurements)
+    expected = run(qml.device("default.mixed", wires=4), operations + damping, measurements)
+    for pair in zip(found, expected, strict=True):
+        assert_close(*pair)
 
 
 def test_50_fermions_on_200_sites():

@@ -222,6 +222,27 @@ def test_narrow_circuits_registers_and_layouts(level, layout):
 
 
 @every_level
+@given(generators)
+def test_layouts_swaps_and_long_runs_together(level, rng):
+    circuit, backend = random_circuit(rng, 4, 1), qs.SuperlatticeBackend(6)
+    for step in range(rng.choice([0, 25])):
+        circuit.append(gates.SwapGate() if step % 4 else gates.RZZGate(rng.normal()), [1, 2])
+    layout = rng.permutation(6)[:4].tolist()
+    native = transpile(circuit, backend, optimization_level=level, initial_layout=layout)
+    assert native.layout.final_index_layout() == layout
+    expected = one_atom(circuit)
+    assert_close(backend.amplitudes(native)[layout], expected, 1e-9)
+    circuit.measure_all()
+    native = transpile(circuit, backend, optimization_level=level, initial_layout=layout)
+    read = {
+        native.find_bit(m.clbits[0])[0]: native.find_bit(m.qubits[0])[0] for m in native.data[-4:]
+    }
+    assert_close(
+        backend.occupations(native)[[read[bit] for bit in range(4)]], abs(expected) ** 2, 1e-9
+    )
+
+
+@every_level
 def test_parameters_are_bound_after_transpiling(level):
     angles, time = ParameterVector("a", 2), Parameter("t")
     circuit, backend = QuantumCircuit(3, global_phase=time / 2), qs.SuperlatticeBackend(3)

@@ -76,6 +76,15 @@ def test_nearly_local_permutations_stay_shallow():
     assert sl.compile_permutation(stirred).resources.depth <= 14
 
 
+@pytest.mark.parametrize("shape", [(2, 40_000), (40_000, 2)])
+def test_a_long_ladder_needs_no_large_matrix(shape):
+    destinations = np.arange(80_000).reshape(shape)
+    destinations[:2, :2] = destinations[:2, :2][::-1, ::-1].copy()
+    program = sl.compile_permutation(destinations)
+    assert program.resources.depth == 2
+    assert np.array_equal(program.destinations(), destinations.ravel())
+
+
 def test_a_100_by_100_lattice():
     rng = np.random.default_rng(2)
     destinations, state = rng.permutation(10_000), rng.normal(size=10_000)
