@@ -15,6 +15,7 @@ from pennylane.math import Interface
 from pennylane_superlattice.base import LatticeDevice, with_numpy_parameters
 from pennylane_superlattice.differentiability import (
     freeze_constants,
+    is_shift_rule,
     prepare_for_adjoint,
     why_no_gradient,
     why_no_shift_rule,
@@ -29,6 +30,7 @@ from pennylane_superlattice.translation import translate
 from superlattice import NoiseModel, Program
 from superlattice.circuits.apparatus import Apparatus
 from superlattice.circuits.builder import ModeCircuit
+from superlattice.inputs import as_integer
 from superlattice.native.lattice import as_shape
 
 _OWN_METHODS = ("adjoint", "device", "best")
@@ -71,7 +73,7 @@ class SuperlatticeDevice(LatticeDevice):
             wires = math.prod(as_shape(shape))
         super().__init__(wires, shots, seed)
         self._apparatus = Apparatus.from_options(
-            1 if self.wires is None else len(self.wires),
+            1 if self.wires is None else as_integer(len(self.wires), "wires", minimum=1),
             shape=shape,
             scheme=scheme,
             statistics=statistics,
@@ -127,11 +129,7 @@ class SuperlatticeDevice(LatticeDevice):
                 grad_on_execution=config.grad_on_execution is True,
             )
         if traced and circuit is not None and config.gradient_method is not None:
-            by_values = config.gradient_method in (
-                qml.gradients.finite_diff,
-                qml.gradients.spsa_grad,
-            )
-            if by_values:
+            if not is_shift_rule(config.gradient_method):
                 reason = why_no_gradient(self._apparatus)
             else:
                 reason = why_no_shift_rule(circuit, self._apparatus)

@@ -6,16 +6,26 @@ from typing import Any
 
 import pennylane as qml
 from pennylane.exceptions import DeviceError
+from pennylane.measurements import PurityMP
 
-from pennylane_superlattice.measurements import OccupationsMP
+from pennylane_superlattice.measurements import AmplitudesMP, OccupationsMP
 from pennylane_superlattice.operations import ModeState, ModeUnitary
-from pennylane_superlattice.parameters import all_parameters, is_traced, traced_parameters
+from pennylane_superlattice.parameters import all_parameters, is_traced, parts_of, traced_parameters
 from superlattice.circuits.apparatus import Apparatus
 
 FIRST_DERIVATIVES_ONLY = (
     "Adjoint differentiation gives first derivatives only. Pass max_diff=2 to the QNode."
 )
-_NOT_SHIFTABLE = (ModeUnitary, ModeState, qml.TrotterProduct, qml.ApproxTimeEvolution)
+# PennyLane shifts these through their decompositions, which for the first kind lose the derivative
+# and for the second change the number of atoms.
+_NEVER_SHIFTABLE = (ModeUnitary, ModeState, qml.BasisRotation)
+_SHIFTABLE_AS_QUBITS = (
+    qml.TrotterProduct,
+    qml.ApproxTimeEvolution,
+    qml.StatePrep,
+    qml.QubitUnitary,
+    qml.DiagonalQubitUnitary,
+)
 
 
 def why_no_gradient(apparatus: Apparatus) -> str | None:
@@ -28,24 +38,37 @@ def why_no_gradient(apparatus: Apparatus) -> str | None:
     )
 
 
-def why_no_shift_rule(tape: Any, apparatus: Apparatus) -> str | None:
-    """The reason why the parameter-shift rule would be wrong, if there is one."""
+def is_shift_rule(method: Any) -> bool:
+    """Whether a gradient method relies on results being trigonometric in the parameters."""
+    return method is not None and method not in (qml.gradients.finite_diff, qml.gradients.spsa_grad)
+
+
+def why_no_shift_rule(tape: Any, apparatus: Apparatus | None = None) -> str | None:
+    """Why the parameter-shift rule would be wrong, on this lattice or else for any qubits."""
+    kinds = _NEVER_SHIFTABLE + (() if apparatus is None else _SHIFTABLE_AS_QUBITS)
+    culprits = [op.name for op in tape.operations if _trains_unshiftably(op, kinds)]
+    culprits += [str(m) for m in tape.measurements if isinstance(m, AmplitudesMP | PurityMP)]
+    if culprits:
+        return (
+            f"The parameter-shift rule is not supported for {culprits[0]}. Use superlattice.sim "
+            "with diff_method='adjoint' and no shots, or diff_method=None if you need no gradient."
+        )
+    if apparatus is None:
+        return None
     one_body = all(isinstance(measurement, OccupationsMP) for measurement in tape.measurements)
     if apparatus.statistics != "fermions" and not one_body:
         return (
             f"The parameter-shift rule is not supported with statistics={apparatus.statistics!r}, "
             "except for occupations(): it assumes one atom per site. Use finite differences."
         )
-    for op in tape.operations:
-        # PennyLane cannot shift the time of an evolution whose Hamiltonian has coefficients.
-        weighted = isinstance(op, qml.ops.Evolution) and op.base.data
-        shiftable = set() if weighted or isinstance(op, _NOT_SHIFTABLE) else set(map(id, op.data))
-        if any(is_traced(value) and id(value) not in shiftable for value in all_parameters(op)):
-            return (
-                f"The parameter-shift rule is not supported for these parameters of {op.name}. "
-                "Use diff_method='adjoint', without shots."
-            )
     return why_no_gradient(apparatus)
+
+
+def _trains_unshiftably(op: Any, kinds: tuple[type, ...]) -> bool:
+    # PennyLane cannot shift an evolution whose Hamiltonian has coefficients, not even its time.
+    if isinstance(op, kinds) or (isinstance(op, qml.ops.Evolution) and op.base.data):
+        return any(map(is_traced, all_parameters(op)))
+    return any(_trains_unshiftably(part, kinds) for part in parts_of(op))
 
 
 @qml.transform

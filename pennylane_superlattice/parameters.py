@@ -7,6 +7,8 @@ import pennylane as qml
 from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 
+from superlattice.inputs import as_numbers
+
 
 def is_traced(value: Any) -> bool:
     """Whether a derivative may be being taken through a value right now."""
@@ -16,11 +18,18 @@ def is_traced(value: Any) -> bool:
     return interface in ("autograd", "jax") and bool(qml.math.in_backprop(value))
 
 
+def parts_of(operator: Any) -> list[Any]:
+    """The operators inside a product, a sum, an adjoint, a power or an evolution."""
+    parts = [*getattr(operator, "operands", ()), getattr(operator, "base", None)]
+    return [part for part in parts if part is not None]
+
+
 def all_parameters(operator: Any) -> list[Any]:
     """An operator's parameters, including those that ``qml.evolve`` hides in its Hamiltonian."""
-    inner = [*getattr(operator, "operands", ()), getattr(operator, "base", None)]
-    hidden = (value for part in inner if part is not None for value in all_parameters(part))
-    return [*operator.data, *hidden]
+    return [
+        *operator.data,
+        *(value for part in parts_of(operator) for value in all_parameters(part)),
+    ]
 
 
 def traced_parameters(tape: Any) -> list[Any]:
@@ -35,7 +44,7 @@ def as_tensor(value: Any) -> Any:
         return value.toarray()
     if isinstance(value, list | tuple) and qml.math.get_deep_interface(value) != "numpy":
         return qml.math.stack([as_tensor(entry) for entry in value])
-    return np.asarray(value) if isinstance(value, list | tuple | range) else value
+    return as_numbers(value, "The parameter") if isinstance(value, list | tuple | range) else value
 
 
 def to_numpy(value: Any) -> NDArray[Any]:

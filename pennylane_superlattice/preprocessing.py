@@ -17,7 +17,7 @@ from pennylane.ops.functions import bind_new_parameters
 from pennylane_superlattice.errors import unsupported
 from pennylane_superlattice.evolution import as_rotations, from_generator
 from pennylane_superlattice.operations import ModeState, ModeUnitary, WideOperation
-from pennylane_superlattice.parameters import as_tensor, is_traced
+from pennylane_superlattice.parameters import as_tensor, is_traced, parts_of
 from superlattice.circuits.builder import changes_atom_number
 from superlattice.circuits.qubit_matrices import keeps_atom_number
 from superlattice.limits import MAX_MATRIX_WIRES
@@ -131,8 +131,7 @@ def _hides_trainable_coefficients(op: Any) -> bool:
     """Whether an evolution inside has coefficients that are not among the parameters."""
     if isinstance(op, qml.ops.Evolution):
         return any(map(is_traced, op.base.data))
-    inner = [*getattr(op, "operands", ()), getattr(op, "base", None)]
-    return any(_hides_trainable_coefficients(part) for part in inner if part is not None)
+    return any(map(_hides_trainable_coefficients, parts_of(op)))
 
 
 def _inverse(op: Any) -> Any:

@@ -9,6 +9,8 @@ from pennylane.exceptions import DeviceError
 
 import superlattice as sl
 from pennylane_superlattice.base import LatticeDevice
+from pennylane_superlattice.differentiability import is_shift_rule, why_no_shift_rule
+from pennylane_superlattice.parameters import traced_parameters
 from superlattice.circuits.qudit import compile_qudit, preparing_unitary, require_qudit_width
 from superlattice.compiling.lowering import as_scheme
 from superlattice.inputs import as_unit_vector
@@ -49,6 +51,14 @@ class QuditDevice(LatticeDevice):
             preprocess.validate_measurements, sample_measurements=_takes_shots, name=self.name
         )
         return pipeline
+
+    def setup_execution_config(self, config: Any = None, circuit: Any = None) -> Any:
+        """Refuse a parameter shift that would be wrong."""
+        config = super().setup_execution_config(config, circuit)
+        shifted = circuit is not None and is_shift_rule(config.gradient_method)
+        if shifted and traced_parameters(circuit) and (reason := why_no_shift_rule(circuit)):
+            raise DeviceError(reason)
+        return config
 
     def _compile(self, tape: Any) -> sl.Program:
         position = self._site_of(tape)

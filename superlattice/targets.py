@@ -24,7 +24,8 @@ def dft(n: int, *, centered: bool = True) -> ComplexArray:
 
     With ``centered``, the rows are shifted so that zero momentum ends on site ``n // 2``.
     """
-    sites = np.arange(_as_size(n))
+    n = _as_size(n)
+    sites = np.arange(n)
     momenta = sites - n // 2 if centered else sites
     roots = np.exp(2j * np.pi * sites / n) / np.sqrt(n)
     return np.asarray(roots[np.outer(momenta, sites) % n])
@@ -41,7 +42,8 @@ def fractional_dft(n: int, order: float) -> ComplexArray:
     It is ``Σ_k exp(iπ k order / 2) u_k u_kᵀ`` over the discrete Hermite-Gauss vectors u_k. Orders
     add, and order 1 is ``dft(n, centered=False)``.
     """
-    sites = np.arange(_as_size(n))
+    n = _as_size(n)
+    sites = np.arange(n)
     angle = np.pi / 2 * (as_real(order, "order") % 4)
     identity = np.eye(n)
     shift = np.roll(identity, 1, axis=0)
@@ -74,7 +76,8 @@ def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -
     wraps round, and hops that reach the same site both ways round the ring add up, so that the
     band is ``-2 Σ_d t_d cos(k d)`` at any size.
     """
-    sites = np.arange(_as_size(n))
+    n = _as_size(n)
+    sites = np.arange(n)
     strengths = np.atleast_1d(as_numbers(amplitudes, "amplitudes"))
     if strengths.ndim != 1:
         raise ValueError(f"amplitudes must hold one number per distance, not {strengths.shape}.")
@@ -91,7 +94,8 @@ def tree_like(n: int, exponent: float = 0.0) -> FloatArray:
     Here d is the periodic distance between i and j. Each pair couples once, and the strongest
     coupling is 1: that of neighbours for a negative exponent, the longest for a positive one.
     """
-    sites = np.arange(_as_size(n))
+    n = _as_size(n)
+    sites = np.arange(n)
     distances = np.minimum(sites, n - sites)
     coupled = (distances > 0) & (distances & (distances - 1) == 0)
     logarithms = as_real(exponent, "exponent") * np.log(distances[coupled])

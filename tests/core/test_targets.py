@@ -34,6 +34,10 @@ def test_evolution(convert):
         assert_close(targets.evolution(convert(hamiltonian), 0.7), expected)
 
 
+def test_a_size_of_a_narrow_integer_type():
+    assert_close(targets.fractional_dft(np.uint8(255), 0.5), targets.fractional_dft(255, 0.5))
+
+
 def test_hopping():
     assert_close(targets.hopping(4, [1, 2]), -scipy.linalg.toeplitz([0, 1, 2, 0]))
     for size in (3, 4, 16):

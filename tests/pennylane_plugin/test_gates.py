@@ -212,7 +212,7 @@ def test_loading(operations):
         (ps.ModeUnitary(haar(3).round(4), range(3)), "nearest_unitary"),
         (qml.QubitUnitary(np.diag([1, 2]), 0), "not unitary"),
         (qml.RZ(np.nan, 0), "RZ must be finite"),
-        (ps.LocalZ([np.nan], 0), "LocalZ must be finite"),
+        (ps.LocalZ(np.array([np.nan]), 0), "LocalZ must be finite"),
     ],
 )
 def test_refusals(gate, message):

@@ -344,11 +344,16 @@ def test_the_occupations_of_bosons():
 
 
 NOISY = {"options": {"noise": sl.NoiseModel(phase_sigma=0.01)}}
+QUDIT = {"name": "superlattice.qudit"}
 BOSONS = {"options": {"statistics": "bosons"}}
 
 
 def hop(x):
     qml.IsingXY(x, [1, 2])
+
+
+def rotate_basis(x):
+    qml.adjoint(qml.BasisRotation(wires=WIRES, unitary_matrix=qml.math.exp(1j * x) * haar(4)))
 
 
 def rotate(x):
@@ -384,6 +389,13 @@ def rotate(x):
         (hop, None, 2, BOSONS | SHIFT, "except for occupations"),
         (hop, None, 2, BOSONS | {"shots": 10}, "except for occupations"),
         (rotate, None, 1, SHIFT, "ModeUnitary"),
+        (rotate_basis, None, 1, SHIFT, "BasisRotation"),
+        (rotate_basis, None, 1, {"shots": 10}, "shots"),
+        (rotate_basis, None, 1, QUDIT, "BasisRotation"),
+        (lambda x: qml.evolve(qml.s_prod(x, qml.Z(0)), 1.0), None, 1, QUDIT, "Evolution"),
+        (hop, lambda x: ps.amplitudes(), 1, SHIFT, "amplitudes"),
+        (hop, lambda x: ps.amplitudes(), 1, QUDIT, "amplitudes"),
+        (hop, lambda x: qml.purity([1]), 1, SHIFT, "purity"),
         (rotate, None, 1, {"shots": 10}, "shots"),
         (rotate, None, 1, {"name": "default.qubit"}, "ModeUnitary"),
         (
