@@ -7,6 +7,7 @@ that it could only slow down or spoil.
 
 import copy
 import json
+import warnings
 from typing import Any
 
 from qiskit.circuit import Barrier, Delay, Gate, Instruction, Measure, QuantumCircuit
@@ -23,6 +24,7 @@ from qiskit_superlattice.native_gates import GlobalX, LocalZ
 from qiskit_superlattice.synthesis import ClementsSynthesis, LatticePass
 from superlattice.circuits.apparatus import Apparatus
 from superlattice.circuits.builder import changes_atom_number
+from superlattice.circuits.steps import UnsupportedCircuitError
 
 _DESCRIPTION = "Atoms in an optical superlattice: "
 
@@ -70,17 +72,24 @@ class _Seal(HighLevelSynthesisPlugin):
         return outer
 
 
-class _RefuseUnrolledEvolution(AnalysisPass):
+class _WatchForUnrolledEvolution(AnalysisPass):
     """At level 3, a ``PauliEvolutionGate`` arrives as a Trotter step, which is another circuit."""
 
     def run(self, dag: Any) -> None:
-        for name in dag.count_ops(recurse=False).keys() & _BASIS_CHANGES:
-            route = (
-                ". If it is part of a PauliEvolutionGate or a custom gate that level 3 unrolled, "
-                "use optimization_level=2 or HoppingEvolution. Otherwise it creates atoms"
-            )
+        if found := sorted(dag.count_ops(recurse=False).keys() & _BASIS_CHANGES):
             with as_qiskit_errors():
-                raise changes_atom_number(f"'{name}'", route)
+                raise UnsupportedCircuitError(
+                    f"{changes_atom_number(repr(found[0]))} If level 3 unrolled it from a "
+                    "PauliEvolutionGate or a custom gate, use optimization_level=2 or "
+                    "HoppingEvolution."
+                )
+        if any(node.num_qubits == 2 for node in dag.named_nodes("unitary")):
+            warnings.warn(
+                "Level 3 replaces a PauliEvolutionGate by a Trotter step, which cannot be told "
+                "from this circuit's other two-qubit unitaries. If it has one, use "
+                "optimization_level=2 or HoppingEvolution, which are exact.",
+                stacklevel=2,
+            )
 
 
 def _pass_options(config: Any) -> dict[str, Any]:
@@ -104,7 +113,7 @@ class TranslationStage(PassManagerStagePlugin):
         config.hls_config = copy.copy(config.hls_config) or HLSConfig()
         sealed = {name: [_Seal()] for name in ("PauliEvolution", "permutation")}
         config.hls_config.methods = config.hls_config.methods | sealed
-        checks = [_RefuseUnrolledEvolution()] if optimization_level == 3 else []
+        checks = [_WatchForUnrolledEvolution()] if optimization_level == 3 else []
         return PassManager([*checks, LatticePass(**_pass_options(config))])
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit, QuantumRegister
+from qiskit.circuit import QuantumRegister
 from qiskit.converters import circuit_to_dag, dag_to_circuit
 from qiskit.transpiler import Layout, TransformationPass
 
@@ -70,7 +70,9 @@ class LatticePass(TransformationPass):
         if circuit.num_qubits == sites:
             return
         names = {register.name for register in (*circuit.qregs, *circuit.cregs)}
-        name = next(name for i in range(len(names) + 1) if (name := f"empty{i or ''}") not in names)
+        name = "empty"
+        while name in names:
+            name += "_"
         spare = QuantumRegister(sites - circuit.num_qubits, name)
         layout = self.property_set["layout"] or Layout.generate_trivial_layout(*circuit.qubits)
         for register in () if self.property_set["layout"] else circuit.qregs:
@@ -115,7 +117,7 @@ class ClementsSynthesis(LatticePass):
         resources = None
         if gates.num_parameters:
             _check(gates, apparatus)
-            super()._rewrite(_unsealed(gates), apparatus, output)
+            super()._rewrite(gates, apparatus, output)
         else:
             circuit = translate(gates, apparatus)
             program = apparatus.compile(circuit)
@@ -135,10 +137,3 @@ def _check(gates: Any, apparatus: Apparatus) -> None:
     """Refuse gates that cannot run, with any free parameters at generic values."""
     generic = np.sqrt(2 + np.arange(gates.num_parameters)) % 1 / 2 + 1 / math.e
     translate(gates.assign_parameters(generic) if len(generic) else gates, apparatus)
-
-
-def _unsealed(gates: QuantumCircuit) -> Any:
-    """The contents of a circuit that is nothing but one sealed instruction on all its qubits."""
-    only = gates.data[0] if len(gates.data) == 1 and not gates.global_phase else None
-    sealed = only and isinstance(only.operation, Sealed) and list(only.qubits) == gates.qubits
-    return only.operation.definition if only and sealed else gates

@@ -51,7 +51,7 @@ class ByMatrix(qml.operation.Operation):
 class ByCnots(qml.operation.Operation):
     @staticmethod
     def compute_decomposition(angle, wires):
-        return [qml.CNOT(wires), qml.CRY(angle, wires[::-1]), qml.CNOT(wires)]
+        return [qml.GlobalPhase(0.2), qml.CNOT(wires), qml.CRY(angle, wires[::-1]), qml.CNOT(wires)]
 
 
 class ByGenerator(qml.operation.Operation):

@@ -23,7 +23,10 @@ from tests.qiskit_plugin.circuits import (
     random_circuit,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore::scipy.sparse.SparseEfficiencyWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::scipy.sparse.SparseEfficiencyWarning", "ignore:Level 3 replaces"
+)
+ROUTE = "optimization_level=2 or HoppingEvolution"
 every_level = pytest.mark.parametrize("level", LEVELS)
 
 
@@ -134,11 +137,24 @@ def test_pauli_evolution_is_exact_and_builds_no_large_matrix(level):
     assert_close(means, scipy.special.jv(np.arange(60) - 29, 1.6) ** 2)
 
 
-@pytest.mark.parametrize("words", [("XXI", "YYI", "IXX", "IYY"), ("XZX", "YZY", "IIZ")])
-def test_level_3_never_runs_a_trotter_step_in_place_of_the_evolution(words):
+@pytest.mark.parametrize(
+    "words",
+    [
+        ("XXI", "YYI", "IXX", "IYY"),
+        ("XZX", "YZY", "IIZ"),
+        ("XXI", "YYI", "XYI", "-YXI", "ZII", "IZI", "IXX", "IYY", "IXY", "-IYX"),
+    ],
+)
+def test_level_3_never_runs_a_trotter_step_silently(words):
     circuit = QuantumCircuit(3)
     circuit.append(gates.PauliEvolutionGate(SparsePauliOp(words), 0.8), range(3))
-    with pytest.raises(TranspilerError, match="optimization_level=2 or HoppingEvolution"):
+    # Qiskit merges the pieces of a complex hop into blocks that a user could have written.
+    notice = (
+        pytest.warns(UserWarning, match=ROUTE)
+        if "XYI" in words
+        else pytest.raises(TranspilerError, match=ROUTE)
+    )
+    with notice:
         transpile(circuit, qs.SuperlatticeBackend(3), optimization_level=3)
 
 
