@@ -11,7 +11,8 @@ import superlattice as sl
 from pennylane_superlattice.base import LatticeDevice
 from pennylane_superlattice.differentiability import is_shift_rule, why_no_shift_rule
 from pennylane_superlattice.parameters import traced_parameters
-from superlattice.circuits.qudit import compile_qudit, preparing_unitary, require_qudit_width
+from superlattice.circuits.qudit import compile_qudit, require_qudit_width
+from superlattice.circuits.steps import complete_unitary
 from superlattice.compiling.lowering import as_scheme
 from superlattice.inputs import as_unit_vector
 
@@ -66,7 +67,8 @@ class QuditDevice(LatticeDevice):
         operations = [op.map_wires(position) for op in tape.operations]
         if operations and isinstance(operations[0], qml.operation.StatePrepBase):
             state = qubit.create_initial_state(range(qubits), operations.pop(0))
-            product = preparing_unitary(as_unit_vector(state.ravel(), "The prepared state"))
+            column = as_unit_vector(state.ravel(), "The prepared state")[:, None]
+            product = complete_unitary(column, np.array([0]))
         else:
             product = np.eye(2**qubits, dtype=complex)
         columns = product.T.reshape(-1, *(2,) * qubits)

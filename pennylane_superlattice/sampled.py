@@ -31,6 +31,7 @@ from superlattice.simulating.observables import (
 from superlattice.simulating.shots import (
     basis_probabilities,
     group_compatible,
+    rounded_eigenvalues,
     sample_spectrum,
     sample_terms,
     split_diagonal,
@@ -53,8 +54,9 @@ def measure_with_shots(
     """The results of a tape, for each entry of its shot vector."""
     readings = [_reading_of(measurement, site_of, experiment) for measurement in tape.measurements]
     joint = _joint_words(tape.measurements, site_of)
+    indices = list(joint)
     groups = [
-        [list(joint)[member] for member in group]
+        [indices[member] for member in group]
         for group in group_compatible([word for word, _ in joint.values()])
     ]
     for index in joint:
@@ -159,7 +161,7 @@ def _eigenvalues(measurement: Any, observable: Observable) -> _Reading:
         if isinstance(measurement, mp.SampleMP):
             return values.astype(measurement._dtype or float)
         possible = _spectrum(observable) if measurement.all_outcomes else []
-        found = Counter((values.round(12) + 0.0).tolist())
+        found = Counter(rounded_eigenvalues(values).tolist())
         return {value: found[value] for value in sorted({*possible, *found})}
 
     diagonal, paulis = split_diagonal(observable)
@@ -182,7 +184,7 @@ def _spectrum(observable: Observable) -> list[float]:
         values = np.array([pauli[1], -pauli[1] if pauli[0] else pauli[1]])
     else:
         values = np.linalg.eigvalsh(to_matrix(observable, sites_of(observable)))
-    return list((values.round(12) + 0.0).tolist())
+    return list(rounded_eigenvalues(values).tolist())
 
 
 def _count_rows(rows: IntArray, separator: str, all_outcomes: bool) -> dict[str, int]:

@@ -16,7 +16,7 @@ from pennylane_superlattice.operations import ModeState, ModeUnitary
 from pennylane_superlattice.preprocessing import GIVEN_AS_MATRIX
 from superlattice.circuits.builder import CircuitBuilder, ModeCircuit
 from superlattice.circuits.hamiltonians import add_evolution, add_product
-from superlattice.inputs import as_numbers, as_reals, as_unit_vector, as_unitary
+from superlattice.inputs import as_numbers, as_unit_vector, as_unitary
 from superlattice.simulating.observables import LETTERS, make_word
 
 SiteOf = Mapping[Any, int]
@@ -56,7 +56,9 @@ def _add(builder: CircuitBuilder, op: Any, sites: list[int], tag: Trainable | No
         matrix = as_unitary(op.data[0], f"The matrix of {op.name}")
         couplings = None if tag is None else np.ones(matrix.shape, dtype=bool)
         builder.mode_unitary(op.name, sites, matrix, couplings=couplings, tag=tag)
-    elif isinstance(op, GlobalX | LocalZ | NativeProgram):
+    elif isinstance(op, LocalZ):
+        builder.local_z(op.name, sites, op.data[0], tag)
+    elif isinstance(op, GlobalX | NativeProgram):
         builder.native(op.name, sites, _program_of(builder, op, sites), tag)
     elif isinstance(op, qml.Permute):
         position = {wire: index for index, wire in enumerate(op.wires)}
@@ -70,10 +72,6 @@ def _add(builder: CircuitBuilder, op: Any, sites: list[int], tag: Trainable | No
 
 
 def _program_of(builder: CircuitBuilder, op: Any, sites: list[int]) -> sl.Program:
-    if isinstance(op, LocalZ):
-        angles = np.zeros(builder.shape)
-        angles.flat[sites] = as_reals(op.data[0], "The angles of LocalZ")
-        return sl.Program(builder.shape, [sl.LocalZ(angles)])
     builder.require_whole_lattice(op.name, sites)
     options = op.hyperparameters
     if isinstance(op, NativeProgram):

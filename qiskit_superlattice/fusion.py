@@ -32,12 +32,12 @@ class Fusion:
 
     def holds(self, sites: Sequence[int]) -> bool:
         """Whether a gate on any of the sites is held back."""
-        return any(not set(piece.sites).isdisjoint(sites) for piece in self._held)
+        return bool(self._held_on(sites))
 
     def add(self, name: str, sites: Sequence[int], matrix: ComplexArray) -> None:
         """Take a gate's matrix, in Qiskit's order: its first site is the least significant bit."""
         piece = _Piece(name, list(sites), matrix)
-        overlapping = [held for held in self._held if not set(held.sites).isdisjoint(sites)]
+        overlapping = self._held_on(sites)
         if overlapping:
             self._held = [held for held in self._held if held not in overlapping]
             piece = _product([*overlapping, piece])
@@ -48,9 +48,11 @@ class Fusion:
 
     def require_done(self, sites: Sequence[int] | None = None) -> None:
         """Refuse the circuit if a gate on these sites, or on any, is still held back."""
-        for piece in self._held:
-            if sites is None or not set(piece.sites).isdisjoint(sites):
-                raise changes_atom_number(piece.name)
+        if held := self._held if sites is None else self._held_on(sites):
+            raise changes_atom_number(held[0].name)
+
+    def _held_on(self, sites: Sequence[int]) -> list[_Piece]:
+        return [piece for piece in self._held if not set(piece.sites).isdisjoint(sites)]
 
 
 def _product(pieces: list[_Piece]) -> _Piece:

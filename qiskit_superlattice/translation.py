@@ -28,7 +28,7 @@ from superlattice.circuits.builder import ModeCircuit
 from superlattice.circuits.hamiltonians import add_evolution
 from superlattice.circuits.qubit_matrices import is_free, keeps_atom_number
 from superlattice.circuits.steps import UnsupportedCircuitError
-from superlattice.inputs import as_real, as_reals
+from superlattice.inputs import as_real
 from superlattice.limits import MAX_MATRIX_WIRES
 from superlattice.simulating.observables import Observable, add, make_word, require_hermitian
 
@@ -37,7 +37,6 @@ _WHOLE_GATE_WIRES = 4  # a wider custom gate is followed piece by piece, which k
 
 def translate(gates: Any, apparatus: Apparatus) -> ModeCircuit:
     """The mode circuit of a circuit without measurements. Qubit j is site j."""
-    require_fit(gates.num_qubits, apparatus.sites)
     translator = _Translator(apparatus)
     translator.add_circuit(gates, list(range(gates.num_qubits)), "")
     translator.fusion.require_done()
@@ -101,9 +100,7 @@ class _Translator:
             pulse = sl.GlobalX(float(op.params[0]), op.parity, op.axis)
             builder.native(name, sites, sl.Program(op.shape, [pulse]))
         elif isinstance(op, LocalZ):
-            angles = np.zeros(builder.shape)
-            angles.flat[sites] = as_reals(np.asarray(op.angles, float), "The angles of LocalZ")
-            builder.native(name, sites, sl.Program(builder.shape, [sl.LocalZ(angles)]))
+            builder.local_z(name, sites, np.asarray(op.angles, float))
         elif isinstance(op, ModeUnitary):
             builder.mode_unitary(name, sites, op.unitary)
         elif isinstance(op, HoppingEvolution):

@@ -22,7 +22,8 @@ from superlattice.circuits.steps import (
     from_matrix,
 )
 from superlattice.compiling.network import NEGLIGIBLE
-from superlattice.inputs import as_numbers, as_unit_vector, as_unitary, tolerance_of
+from superlattice.inputs import as_numbers, as_reals, as_unit_vector, as_unitary, tolerance_of
+from superlattice.native.instructions import LocalZ
 from superlattice.native.program import Program
 from superlattice.simulating.observables import bit_patterns, bit_values
 
@@ -165,6 +166,12 @@ class CircuitBuilder:
                 f"{self.shape}. Pass shape={program.shape} to the device or backend."
             )
         self.add(Native(name=name, sites=np.array(sites, dtype=int), program=program, tag=tag))
+
+    def local_z(self, name: str, sites: Sequence[int], angles: ArrayLike, tag: Any = None) -> None:
+        """A native Z layer that lights only ``sites``."""
+        layer = np.zeros(self.shape)
+        layer.flat[list(sites)] = as_reals(angles, "The angles of LocalZ")
+        self.native(name, sites, Program(self.shape, [LocalZ(layer)]), tag)
 
     def require_whole_lattice(self, name: str, sites: Sequence[int]) -> None:
         """Refuse a global pulse that does not list every site in order."""

@@ -3,7 +3,6 @@
 import numpy as np
 
 from superlattice.arrays import ComplexArray
-from superlattice.circuits.steps import Preparation
 from superlattice.compiling.unitaries import compile_unitary, nearest_unitary
 from superlattice.inputs import as_square, deviation_from_isometry
 from superlattice.limits import MAX_QUDIT_QUBITS
@@ -19,16 +18,6 @@ def require_qudit_width(qubits: int) -> int:
             "superlattice.sim or SuperlatticeBackend."
         )
     return qubits
-
-
-def preparing_unitary(state: ComplexArray) -> ComplexArray:
-    """A unitary whose first column is ``state``."""
-    sites, origin = np.arange(len(state)), np.zeros(1, dtype=int)
-    return (
-        Preparation(name="", sites=sites, orbitals=state[:, None], origins=origin)
-        .completed()
-        .matrix
-    )
 
 
 def compile_qudit(product: ComplexArray, scheme: str) -> Program:

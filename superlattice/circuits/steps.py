@@ -85,11 +85,7 @@ class Preparation(Step):
 
     def completed(self) -> Mixer:
         """A whole unitary that does the same."""
-        size, atoms = self.orbitals.shape
-        matrix = np.empty((size, size), dtype=complex)
-        others = np.setdiff1d(np.arange(size), self.origins)
-        matrix[:, others] = np.linalg.qr(self.orbitals, mode="complete")[0][:, atoms:]
-        matrix[:, self.origins] = self.orbitals
+        matrix = complete_unitary(self.orbitals, self.origins)
         couplings = np.ones(matrix.shape, dtype=bool)
         return Mixer(name=self.name, sites=self.sites, matrix=matrix, couplings=couplings)
 
@@ -99,6 +95,16 @@ class Native(Step):
     """Native instructions for the whole lattice, which run as written."""
 
     program: Program
+
+
+def complete_unitary(columns: ComplexArray, positions: IntArray) -> ComplexArray:
+    """A unitary that has these orthonormal columns at ``positions``."""
+    size, count = columns.shape
+    matrix = np.empty((size, size), dtype=complex)
+    others = np.setdiff1d(np.arange(size), positions)
+    matrix[:, others] = np.linalg.qr(columns, mode="complete")[0][:, count:]
+    matrix[:, positions] = columns
+    return matrix
 
 
 def from_matrix(
@@ -114,6 +120,6 @@ def from_matrix(
     return Shuffle(moves=moves, phases=matrix[moves, sources], **fields)
 
 
-def phase_step(sites: IntArray, phases: ComplexArray, name: str = "phases") -> Shuffle:
+def phase_step(sites: IntArray, phases: ComplexArray) -> Shuffle:
     """A phase factor on each of some sites."""
-    return Shuffle(name=name, sites=sites, moves=np.arange(len(sites)), phases=phases)
+    return Shuffle(name="phases", sites=sites, moves=np.arange(len(sites)), phases=phases)

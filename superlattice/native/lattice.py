@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from superlattice.arrays import FloatArray, IntArray, Shape, frozen
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape, frozen
 from superlattice.inputs import as_integer, as_numbers
 from superlattice.limits import MAX_SITES
 
@@ -54,15 +54,22 @@ def pairs(shape: Shape, pairing: int) -> tuple[IntArray, IntArray]:
     return lower, partner[lower]
 
 
-def neighbour_sum(values: FloatArray, shape: Shape) -> FloatArray:
-    """The sum over each site's nearest neighbours. The last index of ``values`` is the site."""
-    grid = values.reshape(*values.shape[:-1], *shape)
+def with_crosstalk(angles: FloatArray, crosstalk: float, shape: Shape) -> FloatArray:
+    """Each site's angle plus a fraction of its nearest neighbours'. The last index is the site."""
+    grid = angles.reshape(*angles.shape[:-1], *shape)
     total = np.zeros_like(grid)
     for axis in range(-len(shape), 0):
         given, received = grid.swapaxes(axis, -1), total.swapaxes(axis, -1)
         received[..., :-1] += given[..., 1:]
         received[..., 1:] += given[..., :-1]
-    return total.reshape(values.shape)
+    return angles + crosstalk * total.reshape(angles.shape)
+
+
+def one_atom_states(places: IntArray, sites: int) -> ComplexArray:
+    """One column for each of ``places``, with amplitude 1 there."""
+    states = np.zeros((sites, len(places)), dtype=complex)
+    states[places, np.arange(len(places))] = 1
+    return states
 
 
 def as_columns(value: Any, shape: Shape, name: str) -> NDArray[Any]:

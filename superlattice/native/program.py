@@ -15,7 +15,7 @@ from superlattice.inputs import as_real
 from superlattice.limits import require_dense
 from superlattice.native import file_format
 from superlattice.native.instructions import Instruction
-from superlattice.native.lattice import as_shape, neighbour_sum
+from superlattice.native.lattice import as_shape, with_crosstalk
 from superlattice.native.paths import arrivals
 from superlattice.native.propagation import propagate
 from superlattice.native.pulses import Pulses
@@ -169,8 +169,8 @@ def intended_pulses(program: Program) -> Pulses:
     pulses = pulses_of(program)
     if not program.compensated_crosstalk:
         return pulses
-    leaked = program.compensated_crosstalk * neighbour_sum(pulses.z_angles, pulses.shape)
-    return dataclasses.replace(pulses, z_angles=pulses.z_angles + leaked)
+    felt = with_crosstalk(pulses.z_angles, program.compensated_crosstalk, pulses.shape)
+    return dataclasses.replace(pulses, z_angles=felt)
 
 
 def join(programs: Sequence[Program]) -> Program:

@@ -4,7 +4,7 @@ import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
 from superlattice.inputs import as_generator, as_integer
-from superlattice.native.lattice import lines
+from superlattice.native.lattice import lines, one_atom_states
 from superlattice.native.program import Program, pulses_of
 from superlattice.native.propagation import propagate
 from superlattice.native.pulses import Pulses
@@ -40,8 +40,7 @@ def arrival_amplitudes(pulses: Pulses, destinations: IntArray) -> ComplexArray:
     amplitudes = np.empty(pulses.sites, dtype=complex)
     for start in range(0, pulses.sites, _COLUMNS_AT_ONCE):
         sources = np.arange(start, min(start + _COLUMNS_AT_ONCE, pulses.sites))
-        states = np.zeros((pulses.sites, len(sources)), dtype=complex)
-        states[sources, sources - start] = 1
+        states = one_atom_states(sources, pulses.sites)
         amplitudes[sources] = propagate(pulses, states)[destinations[sources], sources - start]
     return amplitudes
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from superlattice.arrays import FloatArray
 from superlattice.inputs import as_real
-from superlattice.native.lattice import neighbour_sum
+from superlattice.native.lattice import with_crosstalk
 from superlattice.native.pulses import Pulses
 
 _LARGEST = {"phase_sigma": 10, "crosstalk": 1, "tunnelling_sigma": 10, "loss_per_layer": 1}
@@ -73,7 +73,7 @@ def draw_angles(
         factors = rng.normal(1, noise.phase_sigma, (count, len(lit)))
         z_angles.reshape(count, -1)[:, lit] = pulses.z_angles.ravel()[lit] * factors
     if noise.crosstalk:
-        z_angles += noise.crosstalk * neighbour_sum(z_angles, pulses.shape)
+        z_angles = with_crosstalk(z_angles, noise.crosstalk, pulses.shape)
     return x_angles, z_angles
 
 

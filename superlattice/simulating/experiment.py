@@ -9,6 +9,7 @@ import numpy as np
 
 from superlattice.arrays import ComplexArray, IntArray
 from superlattice.inputs import as_choice, as_integer
+from superlattice.native.lattice import one_atom_states
 from superlattice.native.paths import arrivals
 from superlattice.native.program import Program, pulses_of
 from superlattice.native.propagation import propagate, propagate_variants
@@ -43,10 +44,7 @@ def as_statistics(statistics: str) -> str:
 
 def loaded_states(counts: IntArray) -> ComplexArray:
     """One column for each occupied site, with amplitude 1 there."""
-    loaded = np.flatnonzero(counts)
-    states = np.zeros((len(counts), len(loaded)), dtype=complex)
-    states[loaded, np.arange(len(loaded))] = 1
-    return states
+    return one_atom_states(np.flatnonzero(counts), len(counts))
 
 
 @dataclass(frozen=True, eq=False)

@@ -46,7 +46,7 @@ class PlacedAtoms(AtomState):
     def sample_words(self, words: Sequence[Word], shots: int, rng: np.random.Generator) -> IntArray:
         """Joint outcomes ±1 of any number of words. Each site is drawn by itself."""
         signs = {
-            pair: np.where(2 * rng.random(shots) < 1 + self.word_expectation((pair,)), 1, -1)
+            pair: self.sample_word((pair,), shots, rng)
             for pair in make_word({pair for word in words for pair in word})
         }
         ones = np.ones(shots, dtype=int)

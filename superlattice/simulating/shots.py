@@ -35,8 +35,7 @@ def sample_terms(
     """Measure each Pauli word in runs of its own, and add up the weighted outcomes."""
     values = np.zeros(shots)
     for word, weight in paulis.items():
-        positive = 2 * rng.random(shots) < 1 + state.word_expectation(word)
-        values += np.where(positive, weight.real, -weight.real)
+        values += weight.real * state.sample_word(word, shots, rng)
     return values
 
 
@@ -53,7 +52,12 @@ def sample_spectrum(
     sites = sites_of(observable)
     eigenvalues, vectors = np.linalg.eigh(to_matrix(observable, sites))
     outcomes: IntArray = draw(basis_probabilities(state, sites, vectors.conj().T), shots, rng)
-    return np.asarray(eigenvalues.round(12)[outcomes] + 0.0)  # degenerate values must be equal
+    return rounded_eigenvalues(eigenvalues[outcomes])
+
+
+def rounded_eigenvalues(values: FloatArray) -> FloatArray:
+    """Eigenvalues without rounding error or -0.0, so that degenerate ones count as one outcome."""
+    return values.round(12) + 0.0
 
 
 def group_compatible(words: Sequence[Word]) -> list[list[int]]:

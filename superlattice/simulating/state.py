@@ -122,6 +122,10 @@ class AtomState(ABC):
         rows_then_columns = [*range(0, tensor.ndim, 2), *range(1, tensor.ndim, 2)]
         return np.asarray(tensor.transpose(rows_then_columns).reshape(2 ** len(sites), -1), complex)
 
+    def sample_word(self, word: Word, shots: int, rng: np.random.Generator) -> IntArray:
+        """Outcomes ±1 of one Pauli word."""
+        return np.where(2 * rng.random(shots) < 1 + self.word_expectation(word), 1, -1)
+
     def sample_words(self, words: Sequence[Word], shots: int, rng: np.random.Generator) -> IntArray:
         """Joint outcomes ±1, of shape (shots, words), of Pauli words that agree on shared sites."""
         if len(words) > _MAX_JOINT_WORDS:
