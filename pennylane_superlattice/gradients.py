@@ -3,6 +3,7 @@
 For a complex parameter the result is d/dRe - i d/dIm, which is what autograd and JAX expect.
 """
 
+import functools
 import sys
 from collections.abc import Sequence
 from typing import Any
@@ -114,7 +115,8 @@ class Differentiator:
     def _require_exact_gradients(self) -> None:
         """Refuse parameters that lead out of what the lattice does, if a result would notice."""
         tags = [step.tag for step in (*self._circuit.steps, *self._circuit.idle) if step.tag]
-        for op in {(tag if isinstance(tag, Trainable) else tag.source).op: None for tag in tags}:
+        conserving = functools.cache(lambda: all(q.conserving() for q in self._quantities))
+        for op in ((tag if isinstance(tag, Trainable) else tag.source).op for tag in tags):
             free = isinstance(op, PauliRotations) and op.hyperparameters["free_angles"]
             name = op.hyperparameters.get("source", op.name)
             if isinstance(op, GIVEN_AS_MATRIX) and len(op.wires) > 1 and self._circuit.atoms > 1:
@@ -123,7 +125,7 @@ class Differentiator:
                     "entries are interactions. Train a ModeUnitary or a gate's angle."
                 )
             leaves = free or isinstance(op, qml.QubitUnitary | qml.StatePrep)
-            if leaves and not all(quantity.conserving() for quantity in self._quantities):
+            if leaves and not conserving():
                 raise DeviceError(
                     f"{name} cannot be differentiated here: its parameters can change the number "
                     "of atoms, and a measurement would notice. Measure observables that conserve "

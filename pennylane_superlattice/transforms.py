@@ -84,9 +84,9 @@ def _lattice_device(device: Any) -> LatticeDevice:
 def _native_tape(tape: Any, device: SuperlatticeDevice) -> Any:
     wires = qml.wires.Wires(list(device._site_of(tape)))
     apparatus, circuit = device._translate(tape)
-    instructions, phase = native_form(circuit, apparatus.compile(circuit))
+    native, phase = native_form(circuit, apparatus.compile(circuit))
     operations = [qml.X(wires[site]) for site in np.flatnonzero(circuit.loaded).tolist()]
-    operations += as_operations(instructions, apparatus.shape, wires)
+    operations += as_operations(native.instructions, apparatus.shape, wires)
     if abs(phase) > 1e-14:
         operations.append(qml.GlobalPhase(-phase))
     return tape.copy(operations=operations, trainable_params=[])

@@ -18,7 +18,6 @@ from qiskit_superlattice.readout import Readout, split_readout
 from qiskit_superlattice.translation import require_fit, translate
 from superlattice.circuits.apparatus import Apparatus, native_form
 from superlattice.circuits.steps import UnsupportedCircuitError
-from superlattice.native.program import Program
 
 
 class LatticePass(TransformationPass):
@@ -120,12 +119,11 @@ class ClementsSynthesis(LatticePass):
             super()._rewrite(gates, apparatus, output)
         else:
             circuit = translate(gates, apparatus)
-            program = apparatus.compile(circuit)
-            instructions, output.global_phase = native_form(circuit, program)
+            native, output.global_phase = native_form(circuit, apparatus.compile(circuit))
             for site in np.flatnonzero(circuit.loaded).tolist():
                 output.x(site)
-            append_pulses(output, instructions, apparatus.shape)
-            resources = Program(program.shape, instructions).resources
+            append_pulses(output, native.instructions, apparatus.shape)
+            resources = native.resources
         self.property_set["resources"] = resources
         output.metadata = output.metadata | {
             "resources": resources and dataclasses.asdict(resources),

@@ -15,7 +15,7 @@ from superlattice.circuits.plane import plane_network
 from superlattice.circuits.steps import Native, Preparation, Step
 from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.inputs import as_integer
-from superlattice.native.instructions import Instruction, LocalZ
+from superlattice.native.instructions import LocalZ
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program, assemble, join, pulses_of
 from superlattice.native.pulses import wrap
@@ -115,21 +115,20 @@ class Apparatus:
         return Experiment(program, circuit.loaded.astype(int), self.statistics, self.noise, rest)
 
 
-def native_form(circuit: ModeCircuit, program: Program) -> tuple[list[Instruction], float]:
-    """The instructions and the many-body global phase of a framework's native circuit.
+def native_form(circuit: ModeCircuit, program: Program) -> tuple[Program, float]:
+    """The pulses and the many-body global phase of a framework's native circuit.
 
     A program's global phase counts once per atom. A circuit that loads none may be given any
     number later, so there that phase is applied as light, which is exact for all of them.
     """
-    instructions = list(program.instructions)
     per_atom = math.remainder(program.global_phase - _shared_phase(circuit), math.tau)
     if not circuit.atoms and abs(per_atom) > 1e-14:
-        closing = np.full(program.sites, per_atom)
+        instructions, closing = list(program.instructions), np.full(program.sites, per_atom)
         if instructions and isinstance(last := instructions[-1], LocalZ):
             closing += last.angles
             instructions.pop()
-        instructions.append(LocalZ(wrap(closing)))
-    return instructions, cmath.phase(circuit.phase) + circuit.atoms * per_atom
+        program = Program(program.shape, [*instructions, LocalZ(wrap(closing))])
+    return program, cmath.phase(circuit.phase) + circuit.atoms * per_atom
 
 
 def _shared_phase(circuit: ModeCircuit) -> float:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -29,11 +30,11 @@ class Fermions(OrbitalState):
 
     def word_expectation(self, word: Word) -> float:
         """The expectation value of one word."""
-        return wick.expectation(word, self._surviving())
+        return wick.expectation(word, self._surviving)
 
     def gradient(self, observable: Observable) -> ComplexArray:
         """The gradient of `expectation`."""
-        total, orbitals = np.zeros_like(self.orbitals), self._surviving()
+        total, orbitals = np.zeros_like(self.orbitals), self._surviving
         for word, coefficient in observable.items():
             wick.add_gradient(word, coefficient.real * math.sqrt(self.survival), orbitals, total)
         return total
@@ -53,6 +54,7 @@ class Fermions(OrbitalState):
         pulled = 2 * mean * image + matrix @ image - 2 * image @ inner
         return np.asarray(2 * math.sqrt(self.survival) * pulled.conj())
 
+    @cached_property
     def _surviving(self) -> ComplexArray:
         return self.orbitals if self.survival == 1 else math.sqrt(self.survival) * self.orbitals
 
@@ -66,12 +68,12 @@ class Fermions(OrbitalState):
     ) -> tuple[ComplexArray, float, ComplexArray, ComplexArray]:
         """The matrix h, the mean, ``h Φ`` and ``Φ† h Φ``."""
         constant, matrix = one_atom_matrix(observable, self.sites)
-        image = matrix @ self._surviving()
-        inner = self._surviving().conj().T @ image
+        image = matrix @ self._surviving
+        inner = self._surviving.conj().T @ image
         return matrix, float((constant + inner.trace()).real), image, inner
 
     def _probabilities(self, sites: Sequence[int]) -> FloatArray:
-        rows = self._surviving()[list(sites)]
+        rows = self._surviving[list(sites)]
         one_body, table = rows @ rows.conj().T, np.zeros(2 ** len(sites))
         fewest = self.atoms - (self.sites - len(sites)) if self.survival == 1 else 0
         for indices, bits in _patterns(len(sites), fewest, self.atoms):
