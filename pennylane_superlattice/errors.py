@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from pennylane.exceptions import DeviceError
 
-from superlattice.circuits.steps import UnsupportedCircuitError
+from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.limits import MAX_QUDIT_QUBITS
 
 
@@ -31,5 +31,5 @@ def as_device_errors() -> Iterator[None]:
         raise unsupported(str(error)) from None
     except DeviceError:
         raise
-    except ValueError as error:
+    except InputError as error:
         raise InvalidCircuitError(str(error)) from error

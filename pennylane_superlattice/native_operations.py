@@ -11,6 +11,7 @@ from pennylane_superlattice.operations import WideOperation
 from pennylane_superlattice.parameters import as_tensor
 from superlattice.arrays import Shape
 from superlattice.circuits.definitions import pulse_hops, with_phase_as_light
+from superlattice.errors import InputError
 from superlattice.native.instructions import Instruction
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import as_program
@@ -112,7 +113,7 @@ class NativeProgram(WideOperation):
         self._hyperparameters = {"program": as_program(program)}
         super().__init__(wires=wires, id=id)
         if len(self.wires) != math.prod(program.shape):
-            raise ValueError(
+            raise InputError(
                 f"A program of shape {program.shape} needs {program.sites} wires, not "
                 f"{len(self.wires)}."
             )

@@ -10,6 +10,7 @@ from pennylane.operation import Operation
 
 from pennylane_superlattice.parameters import as_tensor, constant_value, to_numpy
 from superlattice.circuits.definitions import Cells, state_cells, unitary_cells
+from superlattice.errors import InputError
 from superlattice.inputs import as_unit_vector, as_unitary
 from superlattice.limits import require_dense
 
@@ -36,7 +37,7 @@ class WideOperation(Operation):
     def _require_shape(self, what: str, expected: tuple[int, ...]) -> None:
         shape = tuple(qml.math.shape(self.data[0]))
         if expected not in (shape, shape[1:]):
-            raise ValueError(
+            raise InputError(
                 f"{self.name} on {len(self.wires)} wires needs {what} of shape {expected}, or a "
                 f"batch of them, not {shape}. Each wire is one site."
             )

@@ -15,6 +15,7 @@ from pennylane_superlattice.native_operations import as_operations
 from pennylane_superlattice.parameters import traced_parameters
 from superlattice import Program
 from superlattice.circuits.apparatus import native_form
+from superlattice.errors import InputError
 
 
 def compile_program(qnode: Any) -> Callable[..., Program]:
@@ -34,7 +35,7 @@ def compile_program(qnode: Any) -> Callable[..., Program]:
         tapes, _ = qml.workflow.construct_batch(qnode, level="user")(*args, **kwargs)
         tapes, _ = device.preprocess_transforms()(tapes)
         if len(tapes) != 1:
-            raise ValueError(
+            raise InputError(
                 f"These arguments give {len(tapes)} circuits, each with its own program. Call "
                 "compile_program with one set of parameters at a time."
             )

@@ -16,6 +16,7 @@ from pennylane_superlattice.operations import ModeState, ModeUnitary
 from pennylane_superlattice.preprocessing import GIVEN_AS_MATRIX
 from superlattice.circuits.builder import CircuitBuilder, ModeCircuit
 from superlattice.circuits.hamiltonians import add_evolution, add_product
+from superlattice.errors import InputError
 from superlattice.inputs import as_numbers, as_unit_vector, as_unitary
 from superlattice.simulating.observables import LETTERS, make_word
 
@@ -84,7 +85,7 @@ def _program_of(builder: CircuitBuilder, op: Any, sites: list[int]) -> sl.Progra
 def _add_rotations(builder: CircuitBuilder, op: Any, sites: list[int], tag: Any) -> None:
     name, given = op.hyperparameters["source"], as_numbers(op.data[0], "Times and coefficients")
     if np.abs(given.imag).max(initial=0) > 1e-7 * np.abs(given).max(initial=0):
-        raise ValueError(f"{name} is not unitary: it needs a Hermitian operator and a real time.")
+        raise InputError(f"{name} is not unitary: it needs a Hermitian operator and a real time.")
     words = [make_word((sites[i], p) for i, p in word) for word in op.hyperparameters["words"]]
     add = add_product if op.hyperparameters["in_turn"] else add_evolution
     add(builder, name, words, given.real.astype(float), tag)

@@ -11,6 +11,7 @@ from qiskit_superlattice.translation import as_observable, translate
 from superlattice import NoiseModel
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
 from superlattice.circuits.apparatus import Apparatus
+from superlattice.errors import InputError
 from superlattice.inputs import as_integer
 from superlattice.simulating.bosons import NO_QUBITS
 from superlattice.simulating.observables import flips_of
@@ -103,7 +104,7 @@ class CompiledForSites(Compiled):
         observables = [as_observable(operator, sites, "The observable") for operator in operators]
         words = (word for observable in observables for word in observable)
         if not self._experiment.are_qubits and any(map(flips_of, words)):
-            raise ValueError(NO_QUBITS)
+            raise InputError(NO_QUBITS)
         means = self._experiment.average(
             lambda state: np.array([state.expectation(observable) for observable in observables]),
             self._apparatus.samples,

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from qiskit.transpiler.exceptions import TranspilerError
 
-from superlattice.circuits.steps import UnsupportedCircuitError
+from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.limits import MAX_QUDIT_QUBITS
 
 
@@ -18,5 +18,5 @@ def as_qiskit_errors() -> Iterator[None]:
         raise TranspilerError(
             f"{error} QuditBackend runs general qubit circuits of up to {MAX_QUDIT_QUBITS} qubits."
         ) from None
-    except ValueError as error:
+    except InputError as error:
         raise TranspilerError(str(error)) from error

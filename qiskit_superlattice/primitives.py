@@ -21,6 +21,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_superlattice.base import LatticeBackend, read_bits
 from qiskit_superlattice.errors import as_qiskit_errors
 from superlattice.arrays import Seed
+from superlattice.errors import InputError
 from superlattice.inputs import as_generator, as_integer, as_real
 
 
@@ -71,7 +72,7 @@ class SamplerV2(_Primitive, BaseSamplerV2):
         for index in np.ndindex(pub.shape):
             compiled, measured = self._backend._compile(pub.parameter_values.bind(circuit, index))
             if not measured:
-                raise ValueError("The circuit measures nothing: add measure_all() to sample it.")
+                raise InputError("The circuit measures nothing: add measure_all() to sample it.")
             bits[index] = read_bits(compiled.images(pub.shots, rng), measured, circuit)
             resources[index] = compiled.metadata()["resources"]
         registers = {
@@ -115,7 +116,7 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
         for number, index in enumerate(np.ndindex(bindings.shape)):
             compiled, measured = self._backend._compile(bindings.bind(pub.circuit, index))
             if measured:
-                raise ValueError(
+                raise InputError(
                     "The estimator takes a circuit without 'measure': call "
                     "remove_final_measurements() before transpiling."
                 )

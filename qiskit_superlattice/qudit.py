@@ -14,6 +14,7 @@ from qiskit_superlattice.base import Compiled, LatticeBackend
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
 from superlattice.circuits.qudit import compile_qudit, require_qudit_width
 from superlattice.compiling.lowering import as_scheme
+from superlattice.errors import InputError
 from superlattice.inputs import as_integer
 from superlattice.simulating.state import draw
 
@@ -56,7 +57,7 @@ def _append_unitary(output: Any, circuit: Any, qubits: Sequence[Any], used: set[
         op, targets = item.operation, [outer[qubit] for qubit in item.qubits]
         if isinstance(op, Reset):
             if targets[0] in used:
-                raise ValueError(
+                raise InputError(
                     "A 'reset' or 'initialize' of a qubit in use is not supported: a program is "
                     "unitary. Use a fresh qubit, or split the circuit into two runs."
                 )

@@ -5,6 +5,8 @@ from typing import Any
 
 from qiskit.circuit import ControlFlowOp, QuantumCircuit
 
+from superlattice.errors import InputError
+
 
 @dataclass(frozen=True)
 class Readout:
@@ -36,7 +38,7 @@ def _collect(
         if op.name in ("barrier", "delay") and op.definition is None:
             continue
         if isinstance(op, ControlFlowOp) or op.name == "store":
-            raise ValueError(
+            raise InputError(
                 f"The control flow '{op.name}' is not supported: a program is a fixed list of "
                 "pulses. Unroll loops in Python, and branch between runs."
             )
@@ -47,7 +49,7 @@ def _collect(
             gates.global_phase += op.definition.global_phase
             _collect(op.definition, gates, measured, read, clbits, targets)
         elif clbits or (read and not read.isdisjoint(targets)):
-            raise ValueError(
+            raise InputError(
                 f"A mid-circuit 'measure' is not supported, but '{op.name}' follows or is one: "
                 "atoms are imaged once, at the end. Move the measurements after the last gate."
             )
@@ -59,7 +61,7 @@ def require_bound(circuit: Any) -> None:
     """Refuse a circuit that still has free parameters."""
     if circuit.num_parameters:
         names = ", ".join(parameter.name for parameter in list(circuit.parameters)[:5])
-        raise ValueError(
+        raise InputError(
             f"The circuit has unbound parameters ({names}). Bind them with assign_parameters, or "
             "pass values to SamplerV2 or EstimatorV2."
         )

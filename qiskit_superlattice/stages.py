@@ -24,7 +24,7 @@ from qiskit_superlattice.native_gates import GlobalX, LocalZ
 from qiskit_superlattice.synthesis import ClementsSynthesis, LatticePass
 from superlattice.circuits.apparatus import Apparatus
 from superlattice.circuits.builder import changes_atom_number
-from superlattice.circuits.steps import UnsupportedCircuitError
+from superlattice.errors import UnsupportedCircuitError
 
 _DESCRIPTION = "Atoms in an optical superlattice: "
 

@@ -17,7 +17,7 @@ from qiskit_superlattice.native_gates import append_pulses
 from qiskit_superlattice.readout import Readout, split_readout
 from qiskit_superlattice.translation import require_fit, translate
 from superlattice.circuits.apparatus import Apparatus, native_form
-from superlattice.circuits.steps import UnsupportedCircuitError
+from superlattice.errors import UnsupportedCircuitError
 
 
 class LatticePass(TransformationPass):

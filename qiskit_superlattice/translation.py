@@ -27,7 +27,7 @@ from superlattice.circuits.apparatus import Apparatus
 from superlattice.circuits.builder import ModeCircuit
 from superlattice.circuits.hamiltonians import add_evolution
 from superlattice.circuits.qubit_matrices import is_free, keeps_atom_number
-from superlattice.circuits.steps import UnsupportedCircuitError
+from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_real
 from superlattice.limits import MAX_MATRIX_WIRES
 from superlattice.simulating.observables import Observable, add, make_word, require_hermitian
@@ -46,7 +46,7 @@ def translate(gates: Any, apparatus: Apparatus) -> ModeCircuit:
 def require_fit(qubits: int, available: int) -> None:
     """Refuse a circuit that is wider than the backend."""
     if qubits > available:
-        raise ValueError(
+        raise InputError(
             f"The circuit is too wide: it has {qubits} qubits and the backend has {available}. "
             f"Make a backend with at least {qubits}."
         )
@@ -79,7 +79,7 @@ class _Translator:
     def _add(self, op: Any, sites: list[int], context: str, item: Any) -> None:
         name = f"'{op.name}'{context}"
         if isinstance(op, Reset):
-            raise ValueError(
+            raise InputError(
                 f"{name} is not supported: atoms cannot be removed during a program. Every run "
                 "starts from an empty lattice, so drop it or split the circuit into two runs."
             )
@@ -138,7 +138,7 @@ class _Translator:
         elif len(params) == 1:
             index = int(params[0].real)
             if index >> len(sites):
-                raise ValueError(
+                raise InputError(
                     f"{name} of the state {index} needs more than {len(sites)} qubits."
                 )
             self.builder.load(name, sites, [index >> bit & 1 for bit in range(len(sites))])

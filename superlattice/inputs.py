@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from superlattice.acceleration.jit import kernel
 from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed
+from superlattice.errors import InputError
 from superlattice.limits import require_dense
 
 
@@ -24,7 +25,7 @@ def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
     except TypeError:
         number = None
     if number is None or number < minimum:
-        raise ValueError(f"{name} must be an integer of at least {minimum}, not {value!r:.60}.")
+        raise InputError(f"{name} must be an integer of at least {minimum}, not {value!r:.60}.")
     return number
 
 
@@ -38,14 +39,14 @@ def as_real(value: Any, name: str) -> float:
                 return float(value)
         except OverflowError:
             pass
-    raise ValueError(f"{name} must be a finite real number, not {value!r:.60}.")
+    raise InputError(f"{name} must be a finite real number, not {value!r:.60}.")
 
 
 def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
     """One of a few names."""
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
-        raise ValueError(f"Unknown {name} {value!r:.60}: choose one of {listed}.")
+        raise InputError(f"Unknown {name} {value!r:.60}: choose one of {listed}.")
     return value
 
 
@@ -54,7 +55,7 @@ def as_generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise ValueError(
+        raise InputError(
             f"seed must be a non-negative integer or a numpy.random.Generator, not {seed!r:.60}."
         ) from None
 
@@ -66,13 +67,13 @@ def as_numbers(value: Any, name: str) -> NDArray[Any]:
         if array.dtype.kind == "O" and all(isinstance(x, numbers.Number) for x in array.flat):
             array = array.astype(complex)
     except (TypeError, ValueError, OverflowError) as error:
-        raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
+        raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
-        raise ValueError(f"{name} must be an array of numbers, not {value!r:.60}.")
+        raise InputError(f"{name} must be an array of numbers, not {value!r:.60}.")
     finite = np.isfinite(array)
     if not finite.all():
         first = np.argwhere(~finite)[0].tolist()
-        raise ValueError(
+        raise InputError(
             f"{name} must be finite, but has {finite.size - finite.sum()} NaN or infinite "
             f"entries, the first at index {first}."
         )
@@ -83,7 +84,7 @@ def as_reals(value: Any, name: str) -> FloatArray:
     """An array of finite real numbers."""
     array = as_numbers(value, name)
     if array.dtype.kind == "c" and array.imag.any():
-        raise ValueError(f"{name} must be real, but has complex entries.")
+        raise InputError(f"{name} must be real, but has complex entries.")
     return np.asarray(array.real, dtype=float)
 
 
@@ -93,7 +94,7 @@ def as_integers(value: Any, name: str) -> IntArray:
     wrong = (array != np.round(array)) | (np.abs(array) > 2**53)
     if wrong.any():
         index = np.flatnonzero(wrong)[0]
-        raise ValueError(f"{name} must be whole numbers, but entry {index} is {array.flat[index]}.")
+        raise InputError(f"{name} must be whole numbers, but entry {index} is {array.flat[index]}.")
     return array.astype(np.int64)
 
 
@@ -103,7 +104,7 @@ def as_mask(value: Any, name: str) -> BoolArray:
     wrong = (array != 0) & (array != 1)
     if wrong.any():
         index = np.argwhere(wrong)[0]
-        raise ValueError(
+        raise InputError(
             f"{name} must hold only 0 and 1 (or booleans), but entry {index.tolist()} is "
             f"{array[tuple(index)]}."
         )
@@ -122,11 +123,11 @@ def as_square(value: Any, name: str) -> NDArray[Any]:
     rows = len(value) if isinstance(value, list | tuple) else 0
     shape: tuple[int, ...] = getattr(value, "shape", None) or (rows,)
     if len(shape) == 2 and shape[0] != shape[1]:
-        raise ValueError(f"{name} must be a square matrix, but has shape {tuple(shape)}.")
+        raise InputError(f"{name} must be a square matrix, but has shape {tuple(shape)}.")
     require_dense(max(shape), name)
     matrix = as_numbers(value, name)
     if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or not matrix.size:
-        raise ValueError(f"{name} must be a non-empty square matrix, but has shape {matrix.shape}.")
+        raise InputError(f"{name} must be a non-empty square matrix, but has shape {matrix.shape}.")
     return matrix
 
 
@@ -144,7 +145,7 @@ def as_unitary(value: Any, name: str) -> ComplexArray:
                 if deviation < 0.1
                 else "Check its normalisation; for a Hamiltonian, use targets.evolution."
             )
-            raise ValueError(
+            raise InputError(
                 f"{name} is not unitary: max |U†U - 1| = {deviation:.2e}, above the tolerance of "
                 f"{tolerance:.0e} for {matrix.dtype}. {advice}"
             )
@@ -158,7 +159,7 @@ def as_hermitian(value: Any, name: str) -> NDArray[Any]:
     mismatch = np.abs(matrix - matrix.conj().T)
     if mismatch.max() > tolerance_of(given) * np.abs(matrix).max():
         row, column = np.unravel_index(mismatch.argmax(), mismatch.shape)
-        raise ValueError(
+        raise InputError(
             f"{name} is not Hermitian: entry [{row}, {column}] is {matrix[row, column]:.6g} but "
             f"entry [{column}, {row}] is {matrix[column, row]:.6g}, a mismatch of "
             f"{mismatch.max():.2e}. Each hop needs its conjugate: try (H + H.conj().T) / 2."
@@ -172,7 +173,7 @@ def as_unit_vector(value: Any, name: str) -> ComplexArray:
     amplitudes = array.astype(complex)
     norm = np.linalg.norm(amplitudes.ravel())
     if not abs(norm - 1) <= tolerance_of(array):
-        raise ValueError(f"{name} must have norm 1, but has norm {norm:.12g}: divide by the norm.")
+        raise InputError(f"{name} must have norm 1, but has norm {norm:.12g}: divide by the norm.")
     return np.asarray(amplitudes / norm)
 
 

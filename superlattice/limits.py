@@ -1,5 +1,7 @@
 """Size limits. Each is checked before anything of that size is allocated."""
 
+from superlattice.errors import InputError
+
 MAX_DENSE_SITES = 8192
 """Side of a dense matrix: 1 GiB of complex numbers."""
 
@@ -25,7 +27,7 @@ MAX_MATRIX_WIRES = 8
 def require_dense(sites: int, what: str) -> None:
     """Refuse a ``sites`` x ``sites`` matrix that is beyond the limit."""
     if sites > MAX_DENSE_SITES:
-        raise ValueError(
+        raise InputError(
             f"{what} would be a dense matrix on {sites} sites, above the limit of "
             f"{MAX_DENSE_SITES}. Larger lattices work through compile_separable, "
             "compile_permutation, compile_state and simulate, which need no such matrix."
@@ -35,7 +37,7 @@ def require_dense(sites: int, what: str) -> None:
 def require_program_size(depth: int, sites: int) -> None:
     """Refuse a program whose angles are beyond the limit."""
     if depth * sites > MAX_SITE_LAYERS:
-        raise ValueError(
+        raise InputError(
             f"The program needs at least {depth} layers on {sites} sites, above the limit of "
             f"{MAX_SITE_LAYERS} for layers times sites. Use fewer sites or a 2D lattice."
         )

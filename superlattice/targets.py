@@ -7,6 +7,7 @@ import scipy
 from numpy.typing import ArrayLike, NDArray
 
 from superlattice.arrays import ComplexArray, FloatArray
+from superlattice.errors import InputError
 from superlattice.inputs import as_hermitian, as_integer, as_numbers, as_real
 from superlattice.limits import require_dense
 
@@ -65,7 +66,7 @@ def evolution(hamiltonian: ArrayLike, time: float) -> ComplexArray:
     matrix = as_hermitian(hamiltonian, "The Hamiltonian")
     energies, modes = scipy.linalg.eigh(matrix, driver="evd")
     if not np.isfinite(float(np.abs(energies).max()) * duration):
-        raise ValueError("The Hamiltonian times the time overflows: rescale your units.")
+        raise InputError("The Hamiltonian times the time overflows: rescale your units.")
     return np.asarray(modes * np.exp(-1j * duration * energies) @ modes.conj().T)
 
 
@@ -80,7 +81,7 @@ def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -
     sites = np.arange(n)
     strengths = np.atleast_1d(as_numbers(amplitudes, "amplitudes"))
     if strengths.ndim != 1:
-        raise ValueError(f"amplitudes must hold one number per distance, not {strengths.shape}.")
+        raise InputError(f"amplitudes must hold one number per distance, not {strengths.shape}.")
     forward = np.zeros((n, n), dtype=complex if strengths.dtype.kind == "c" else float)
     for distance, strength in enumerate(strengths, start=1):
         starts = sites if periodic else sites[: max(n - distance, 0)]

@@ -14,6 +14,7 @@ from superlattice.circuits.chain import chain_network
 from superlattice.circuits.plane import plane_network
 from superlattice.circuits.steps import Native, Preparation, Step
 from superlattice.compiling.lowering import as_scheme, lower
+from superlattice.errors import InputError
 from superlattice.inputs import as_integer
 from superlattice.native.instructions import LocalZ
 from superlattice.native.lattice import as_shape
@@ -73,7 +74,7 @@ class Apparatus:
     def require_ideal(self, what: str) -> None:
         """Refuse a result that needs a pure state."""
         if not self.is_ideal:
-            raise ValueError(
+            raise InputError(
                 f"{what} is not supported with noise or crosstalk compensation, under which there "
                 "is no single ideal state. Use occupations, expectation values or samples."
             )

@@ -18,10 +18,10 @@ from superlattice.circuits.steps import (
     Preparation,
     Shuffle,
     Step,
-    UnsupportedCircuitError,
     from_matrix,
 )
 from superlattice.compiling.network import NEGLIGIBLE
+from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_numbers, as_reals, as_unit_vector, as_unitary, tolerance_of
 from superlattice.native.instructions import LocalZ
 from superlattice.native.program import Program
@@ -161,7 +161,7 @@ class CircuitBuilder:
     def native(self, name: str, sites: Sequence[int], program: Program, tag: Any = None) -> None:
         """Native instructions that act on ``sites`` alone."""
         if program.shape != self.shape:
-            raise ValueError(
+            raise InputError(
                 f"{name} is for a lattice of shape {program.shape}, but this lattice has shape "
                 f"{self.shape}. Pass shape={program.shape} to the device or backend."
             )
@@ -176,7 +176,7 @@ class CircuitBuilder:
     def require_whole_lattice(self, name: str, sites: Sequence[int]) -> None:
         """Refuse a global pulse that does not list every site in order."""
         if list(sites) != list(range(len(self._loaded))):
-            raise ValueError(
+            raise InputError(
                 f"{name} is global: no pair of sites can opt out. Apply it to all "
                 f"{len(self._loaded)} sites of the lattice, in their order (it was given "
                 f"{len(sites)}), or use a two-site gate to act on one pair."

@@ -7,6 +7,7 @@ from superlattice.arrays import ComplexArray, Shape
 from superlattice.compiling.elimination import eliminate
 from superlattice.compiling.network import Network
 from superlattice.compiling.states import spread
+from superlattice.errors import InputError
 from superlattice.native.instructions import GlobalX, Instruction, LocalZ
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program
@@ -34,7 +35,7 @@ def _in_radians(network: Network) -> Cells:
 def pulse_hops(shape: Shape, pulse: GlobalX) -> Iterator[tuple[int, int, range]]:
     """Each pair of a pulse, with the sites between them that make up its Jordan-Wigner string."""
     if pulse.axis >= len(shape):
-        raise ValueError("A pulse along axis 1 needs a 2D lattice: give shape=(rows, columns).")
+        raise InputError("A pulse along axis 1 needs a 2D lattice: give shape=(rows, columns).")
     for lower, upper in zip(
         *(sites.tolist() for sites in pairs(shape, pulse.pairing)), strict=True
     ):

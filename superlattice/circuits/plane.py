@@ -16,12 +16,12 @@ from superlattice.circuits.steps import (
     Preparation,
     Shuffle,
     Step,
-    UnsupportedCircuitError,
     from_matrix,
     phase_step,
 )
 from superlattice.compiling.network import NEGLIGIBLE, Network, compose
 from superlattice.compiling.states import spread
+from superlattice.errors import UnsupportedCircuitError
 from superlattice.inputs import deviation_from_isometry
 from superlattice.native.lattice import lines
 

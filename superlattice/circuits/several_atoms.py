@@ -15,9 +15,9 @@ from superlattice.circuits.steps import (
     Preparation,
     Shuffle,
     Step,
-    UnsupportedCircuitError,
     phase_step,
 )
+from superlattice.errors import UnsupportedCircuitError
 from superlattice.inputs import tolerance_of
 from superlattice.native.program import pulses_of
 from superlattice.simulating.observables import bit_values

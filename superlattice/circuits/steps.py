@@ -22,10 +22,6 @@ a small gate's qubit matrix, then its matrices at other values of its trainable 
 """
 
 
-class UnsupportedCircuitError(ValueError):
-    """A valid qubit circuit that non-interacting atoms cannot carry out."""
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Step:
     """Something that happens on ``sites``. ``tag`` marks a step whose gradient is wanted."""

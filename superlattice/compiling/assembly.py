@@ -15,6 +15,7 @@ from superlattice.arrays import BoolArray, IntArray
 from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.routing import complete
 from superlattice.compiling.swaps import Pass, cost_of, swap_network
+from superlattice.errors import InputError
 from superlattice.inputs import as_mask
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program
@@ -38,13 +39,13 @@ def compile_assembly(loaded: ArrayLike, target: ArrayLike, *, scheme: str = "z2x
     as_scheme(scheme)
     atoms, wanted = as_mask(loaded, "loaded"), as_mask(target, "target")
     if atoms.shape != wanted.shape:
-        raise ValueError(
+        raise InputError(
             f"loaded has shape {atoms.shape} but target has shape {wanted.shape}; both must be "
             "masks of the whole lattice."
         )
     shape = as_shape(atoms.shape)
     if atoms.sum() < wanted.sum():
-        raise ValueError(
+        raise InputError(
             f"Too few atoms: target has {wanted.sum()} sites but loaded has {atoms.sum()} atoms. "
             "Load more atoms or shrink the target."
         )

@@ -11,6 +11,7 @@ from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.network import Network
 from superlattice.compiling.routing import route_compact, route_greedy
 from superlattice.compiling.swaps import Pass, swap_network
+from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_integers
 from superlattice.limits import require_program_size
 from superlattice.native.lattice import as_shape
@@ -43,7 +44,7 @@ def compile_permutation(
     moves = as_permutation(destinations, "destinations")
     lattice = as_shape(moves.shape if shape is None else shape, sites=moves.size)
     if moves.ndim == 2 and moves.shape != lattice:
-        raise ValueError(f"destinations has shape {moves.shape}, but shape is {lattice}.")
+        raise InputError(f"destinations has shape {moves.shape}, but shape is {lattice}.")
     if routing == "compact" or len(lattice) == 1:
         return lower(permutation_network(moves.ravel(), lattice), lattice, scheme)
 
@@ -67,18 +68,18 @@ def as_permutation(value: Any, name: str) -> IntArray:
     """Check that every site number appears once."""
     moves = as_integers(value, name)
     if moves.ndim not in (1, 2) or not moves.size:
-        raise ValueError(f"{name} must list one site number per site, not shape {moves.shape}.")
+        raise InputError(f"{name} must list one site number per site, not shape {moves.shape}.")
     flat = moves.ravel()
     outside = np.flatnonzero((flat < 0) | (flat >= len(flat)))
     if len(outside):
-        raise ValueError(
+        raise InputError(
             f"{name}[{outside[0]}] is {flat[outside[0]]}, out of range: the sites are numbered "
             f"0 to {len(flat) - 1}."
         )
     counts = np.bincount(flat, minlength=len(flat))
     if counts.max() > 1:
         first, second = np.flatnonzero(flat == counts.argmax())[:2]
-        raise ValueError(
+        raise InputError(
             f"{name} has site {counts.argmax()} repeated, at entries {first} and {second}, and "
             f"site {counts.argmin()} missing. Each site must appear once; for interchangeable "
             "atoms, use compile_assembly."

@@ -10,6 +10,7 @@ from superlattice.acceleration.jit import kernel
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.network import NEGLIGIBLE, SWAP, Network, compose, turns
+from superlattice.errors import InputError
 from superlattice.inputs import (
     as_integer,
     as_numbers,
@@ -37,7 +38,7 @@ def compile_state(amplitudes: ArrayLike, site: int = 0, *, scheme: str = "z2x2")
     state = as_unit_vector(amplitudes, "amplitudes")
     shape = as_shape(state.shape)
     if as_integer(site, "site") >= state.size:
-        raise ValueError(f"site must be below the number of sites, {state.size}, not {site}.")
+        raise InputError(f"site must be below the number of sites, {state.size}, not {site}.")
     return lower(spread(state, int(site)), shape, scheme)
 
 
@@ -60,14 +61,14 @@ def as_orbitals(value: ArrayLike) -> ComplexArray:
     """Check a matrix of orthonormal columns."""
     given = as_numbers(value, "orbitals")
     if given.ndim != 2 or given.shape[1] > given.shape[0] or not len(given):
-        raise ValueError(
+        raise InputError(
             f"orbitals must have shape (sites, atoms), one column per atom, not {given.shape}."
         )
     require_dense(math.isqrt(given.size), "orbitals")
     columns = given.astype(complex)
     deviation = deviation_from_isometry(columns)
     if deviation > tolerance_of(given):
-        raise ValueError(
+        raise InputError(
             f"orbitals must have orthonormal columns, but max |Φ†Φ - 1| = {deviation:.2e}. "
             "numpy.linalg.qr(orbitals)[0] spans the same state."
         )

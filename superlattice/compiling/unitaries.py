@@ -8,6 +8,7 @@ from superlattice.arrays import ComplexArray
 from superlattice.compiling.elimination import eliminate
 from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.network import compose
+from superlattice.errors import InputError
 from superlattice.inputs import as_square, as_unitary
 from superlattice.limits import require_program_size
 from superlattice.native.lattice import lines
@@ -58,7 +59,7 @@ def nearest_unitary(matrix: ArrayLike) -> ComplexArray:
     unitary, stretch = scipy.linalg.polar(square)
     stretches = np.linalg.eigvalsh(stretch)
     if stretches[0] <= 1e-12 * stretches[-1]:
-        raise ValueError(
+        raise InputError(
             "The matrix is singular, so no single unitary is nearest to it. Check for a missing "
             "or repeated row or column."
         )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from superlattice.arrays import IntArray
 from superlattice.drawing.canvas import add_colour_bar, prepare, show_sites
+from superlattice.errors import InputError
 from superlattice.native.paths import walk
 from superlattice.native.program import Program, intended_pulses
 from superlattice.native.propagation import propagate
@@ -126,7 +127,7 @@ def _paths(program: Program, loaded: ArrayLike | None, dimensions: int) -> IntAr
     """The site of each atom at the start and after each layer."""
     pulses = intended_pulses(program)
     if len(pulses.shape) != dimensions:
-        raise ValueError(
+        raise InputError(
             f"This picture is for {dimensions}D programs, not shape {pulses.shape}: plot_paths "
             "draws 1D, and plot_passes and animate_passes draw 2D."
         )
@@ -137,7 +138,7 @@ def _paths(program: Program, loaded: ArrayLike | None, dimensions: int) -> IntAr
         starts = np.flatnonzero(as_counts(loaded, "loaded", program))
     steps = list(walk(pulses, starts))[: pulses.depth]
     if None in steps:
-        raise ValueError("This program splits atoms, so they have no paths. Use plot_occupations.")
+        raise InputError("This program splits atoms, so they have no paths. Use plot_occupations.")
     return np.array([starts, *(step[0] for step in steps if step is not None)])
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.drawing.canvas import PHASE_TICKS, add_colour_bar, prepare, show_sites
+from superlattice.errors import InputError
 from superlattice.inputs import as_choice
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program, intended_pulses, pulses_of
@@ -38,7 +39,7 @@ def plot_mesh(program: Program, *, show: str | None = None, ax: Axes | None = No
 
     pulses = intended_pulses(program)
     if len(pulses.shape) != 1:
-        raise ValueError("plot_mesh draws 1D programs. For 2D, use plot_pulses or plot_passes.")
+        raise InputError("plot_mesh draws 1D programs. For 2D, use plot_pulses or plot_passes.")
     cells = [np.empty((0, 4))]
     for index, (start, _, first_z, _, pairing) in enumerate(pulses.layers[: pulses.depth]):
         lower, upper = pairs(pulses.shape, pairing)

@@ -4,6 +4,7 @@ import json
 from typing import Any
 
 from superlattice.arrays import Shape
+from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_real
 from superlattice.native.instructions import GlobalX, Instruction, LocalZ
 from superlattice.native.lattice import as_shape
@@ -44,21 +45,21 @@ def read(text: str | bytes) -> tuple[Pulses, dict[str, Any]]:
         text = text.removeprefix("\ufeff") if isinstance(text, str) else text
         document = json.loads(text, object_pairs_hook=_as_record)
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
-        raise ValueError(
+        raise InputError(
             f"The program file is not valid JSON: {error}. It may be cut short; from_json takes "
             "the file's whole contents, not its name."
         ) from None
     try:
         return _read_document(document)
-    except ValueError as error:
-        raise ValueError(f"Cannot read the program file: {error}") from None
+    except InputError as error:
+        raise InputError(f"Cannot read the program file: {error}") from None
 
 
 def _as_record(fields: list[tuple[str, Any]]) -> dict[str, Any]:
     record: dict[str, Any] = {}
     for name, value in fields:
         if name in record:
-            raise ValueError(f"Cannot read the program file: the field {name!r} is given twice.")
+            raise InputError(f"Cannot read the program file: the field {name!r} is given twice.")
         record[name] = _whole(value) if name in _INTEGER_FIELDS else value
     return record
 
@@ -72,20 +73,20 @@ def _whole(value: Any) -> Any:
 
 def _field(record: Any, name: str, kind: type = object) -> Any:
     if not isinstance(record, dict):
-        raise ValueError(f"expected an object with the field {name!r}, not {record!r:.60}.")
+        raise InputError(f"expected an object with the field {name!r}, not {record!r:.60}.")
     if name not in record:
-        raise ValueError(f"the field {name!r} is missing.")
+        raise InputError(f"the field {name!r} is missing.")
     if not isinstance(record[name], kind):
-        raise ValueError(f"{name} must be a {kind.__name__}, not {record[name]!r:.60}.")
+        raise InputError(f"{name} must be a {kind.__name__}, not {record[name]!r:.60}.")
     return record[name]
 
 
 def _read_document(document: Any) -> tuple[Pulses, dict[str, Any]]:
     if _field(document, "format") != FORMAT:
-        raise ValueError(f"format must be {FORMAT!r}, not {document['format']!r:.60}.")
+        raise InputError(f"format must be {FORMAT!r}, not {document['format']!r:.60}.")
     version = as_integer(_field(document, "version"), "version", minimum=1)
     if version > VERSION:
-        raise ValueError(
+        raise InputError(
             f"version {version} is newer than this release, which reads up to version {VERSION}. "
             "Upgrade pennylane-superlattice."
         )
@@ -95,18 +96,18 @@ def _read_document(document: Any) -> tuple[Pulses, dict[str, Any]]:
     for index, record in enumerate(_field(document, "instructions", list)):
         try:
             instructions.append(_read_instruction(record))
-        except ValueError as error:
-            raise ValueError(f"in instructions[{index}], {error}") from None
+        except InputError as error:
+            raise InputError(f"in instructions[{index}], {error}") from None
     return Pulses.of(shape, instructions), details
 
 
 def _read_details(document: dict[str, Any], shape: Shape) -> dict[str, Any]:
     buffer_columns = as_integer(document.get("buffer_columns", 0), "buffer_columns")
     if buffer_columns >= shape[-1]:
-        raise ValueError(f"buffer_columns is {buffer_columns}, too many for shape {shape}.")
+        raise InputError(f"buffer_columns is {buffer_columns}, too many for shape {shape}.")
     crosstalk = as_real(document.get("compensated_crosstalk", 0), "compensated_crosstalk")
     if not 0 <= crosstalk <= 1:
-        raise ValueError(f"compensated_crosstalk must be between 0 and 1, not {crosstalk}.")
+        raise InputError(f"compensated_crosstalk must be between 0 and 1, not {crosstalk}.")
     return {
         "global_phase": as_real(_field(document, "global_phase"), "global_phase"),
         "buffer_columns": buffer_columns,
@@ -121,6 +122,6 @@ def _read_instruction(record: Any) -> Instruction:
     if op == "local_z":
         angles = _field(record, "angles", list)
         if not set(map(type, angles)) <= {int, float}:
-            raise ValueError("angles must be a flat list of numbers.")
+            raise InputError("angles must be a flat list of numbers.")
         return LocalZ(angles)
-    raise ValueError(f"op must be 'global_x' or 'local_z', not {op!r:.60}.")
+    raise InputError(f"op must be 'global_x' or 'local_z', not {op!r:.60}.")

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superlattice.arrays import FloatArray, frozen
+from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_real, as_reals
 
 
@@ -29,7 +30,7 @@ class GlobalX:
         for name in ("parity", "axis"):
             value = as_integer(getattr(self, name), name)
             if value > 1:
-                raise ValueError(f"{name} must be 0 or 1, not {value}.")
+                raise InputError(f"{name} must be 0 or 1, not {value}.")
             object.__setattr__(self, name, value)
 
     @property
@@ -50,7 +51,7 @@ class LocalZ:
     def __init__(self, angles: ArrayLike) -> None:
         array = as_reals(angles, "angles")
         if array.ndim not in (1, 2):
-            raise ValueError(f"angles must hold one number per site, not shape {array.shape}.")
+            raise InputError(f"angles must hold one number per site, not shape {array.shape}.")
         object.__setattr__(self, "angles", frozen(array.flatten()))
 
     def __eq__(self, other: object) -> bool:

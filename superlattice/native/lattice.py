@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape, frozen
+from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_numbers
 from superlattice.limits import MAX_SITES
 
@@ -20,12 +21,12 @@ def as_shape(value: Any, *, sites: int | None = None) -> Shape:
     value = sites if value is None else value
     lengths = value if isinstance(value, tuple | list) or np.ndim(value) == 1 else (value,)
     if len(lengths) not in (1, 2):
-        raise ValueError(f"shape must be (sites,) or (rows, columns), not {value!r:.60}.")
+        raise InputError(f"shape must be (sites,) or (rows, columns), not {value!r:.60}.")
     shape = tuple(as_integer(length, "Each entry of shape", minimum=1) for length in lengths)
     if math.prod(shape) > MAX_SITES:
-        raise ValueError(f"shape {shape} is above the limit of {MAX_SITES} sites.")
+        raise InputError(f"shape {shape} is above the limit of {MAX_SITES} sites.")
     if sites is not None and math.prod(shape) != sites:
-        raise ValueError(f"shape {shape} has {math.prod(shape)} sites, but {sites} are needed.")
+        raise InputError(f"shape {shape} has {math.prod(shape)} sites, but {sites} are needed.")
     return shape
 
 
@@ -76,7 +77,7 @@ def as_columns(value: Any, shape: Shape, name: str) -> NDArray[Any]:
     """One state or a batch of them as a (sites, batch) array, in the precision in which it came."""
     array, sites = as_numbers(value, name), math.prod(shape)
     if array.ndim not in (1, 2) or len(array) != sites:
-        raise ValueError(
+        raise InputError(
             f"{name} must have shape ({sites},) or ({sites}, batch), one row per site, not "
             f"{array.shape}. Flatten a 2D state row by row, and put a batch in columns."
         )

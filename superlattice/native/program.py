@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from superlattice.arrays import ComplexArray, IntArray, Shape
+from superlattice.errors import InputError
 from superlattice.inputs import as_real
 from superlattice.limits import require_dense
 from superlattice.native import file_format
@@ -83,7 +84,7 @@ class Program:
         """For a rearrangement: the atom on site i ends on ``destinations()[i]``."""
         arrived = arrivals(intended_pulses(self), np.arange(self.sites))
         if arrived is None:
-            raise ValueError(
+            raise InputError(
                 "This program splits atoms over several sites, so they have no single "
                 "destination. Use mean_occupations or simulate to see where they go."
             )
@@ -92,7 +93,7 @@ class Program:
     def inverse(self) -> "Program":
         """The program that undoes this one, at the same depth and with non-negative angles."""
         if self.compensated_crosstalk:
-            raise ValueError("Invert the program first, then call compensate_crosstalk on that.")
+            raise InputError("Invert the program first, then call compensate_crosstalk on that.")
         return assemble(
             self._pulses.inverse(), -self.global_phase, buffer_columns=self.buffer_columns
         )
@@ -178,7 +179,7 @@ def join(programs: Sequence[Program]) -> Program:
     for name in ("shape", "compensated_crosstalk"):
         values = {getattr(program, name) for program in programs}
         if len(values) > 1:
-            raise ValueError(f"Programs need the same {name} to be joined, not {sorted(values)}.")
+            raise InputError(f"Programs need the same {name} to be joined, not {sorted(values)}.")
     return assemble(
         Pulses.join([program._pulses for program in programs]),
         sum(program.global_phase for program in programs) % math.tau,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray, Shape, frozen
+from superlattice.errors import InputError
 from superlattice.native.instructions import GlobalX, Instruction, LocalZ
 
 LOCAL_Z = -1
@@ -39,7 +40,7 @@ class Pulses:
         for index, instruction in enumerate(instructions):
             if isinstance(instruction, GlobalX):
                 if instruction.axis >= len(shape):
-                    raise ValueError(
+                    raise InputError(
                         f"instructions[{index}].axis is {instruction.axis}, but a lattice of "
                         f"shape {shape} has only axis 0."
                     )
@@ -47,7 +48,7 @@ class Pulses:
                 x_angles.append(instruction.angle)
             elif isinstance(instruction, LocalZ):
                 if len(instruction.angles) != sites:
-                    raise ValueError(
+                    raise InputError(
                         f"instructions[{index}].angles has {len(instruction.angles)} entries, but "
                         f"a lattice of shape {shape} needs one for each of its {sites} sites."
                     )

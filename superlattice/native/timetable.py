@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray, Shape, frozen
+from superlattice.errors import InputError
 from superlattice.inputs import as_real
 from superlattice.native.program import Program, pulses_of
 from superlattice.native.pulses import LOCAL_Z, wrap
@@ -84,9 +85,9 @@ def pulse_table(
     """
     for name, rate in (("tunnelling_rate", tunnelling_rate), ("max_tilt", max_tilt)):
         if as_real(rate, name) <= 0:
-            raise ValueError(f"{name} must be a positive frequency in hertz, not {rate}.")
+            raise InputError(f"{name} must be a positive frequency in hertz, not {rate}.")
     if as_real(switching_time, "switching_time") < 0:
-        raise ValueError(f"switching_time must be zero or more seconds, not {switching_time}.")
+        raise InputError(f"switching_time must be zero or more seconds, not {switching_time}.")
 
     pulses = pulses_of(program)
     is_z = pulses.kinds == LOCAL_Z

@@ -6,6 +6,7 @@ import math
 import numpy as np
 import scipy
 
+from superlattice.errors import InputError
 from superlattice.inputs import as_real
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program, assemble, intended_pulses
@@ -49,7 +50,7 @@ def as_assumed_crosstalk(value: float, dimensions: int) -> float:
     """Check that a crosstalk is weak enough to be undone with light of one sign."""
     strength, limit = as_real(value, "crosstalk"), 1 / (2 * dimensions)
     if not 0 <= strength < limit:
-        raise ValueError(
+        raise InputError(
             f"crosstalk must be at least 0 and below {limit} to be compensated in "
             f"{dimensions}D, not {strength}."
         )

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from superlattice.acceleration.threads import map_in_threads
 from superlattice.arrays import ComplexArray, FloatArray, Seed
+from superlattice.errors import InputError
 from superlattice.inputs import as_generator, as_integer, as_unit_vector
 from superlattice.limits import MAX_DENSE_SITES
 from superlattice.native.lattice import as_columns
@@ -83,7 +84,7 @@ def infidelity(
 def _as_inputs(states: ArrayLike, pulses: Pulses) -> ComplexArray:
     columns = as_columns(states, pulses.shape, "states")
     if not columns.size:
-        raise ValueError("states is empty: give at least one state, or None for random inputs.")
+        raise InputError("states is empty: give at least one state, or None for random inputs.")
     units = [as_unit_vector(column, f"State {index}") for index, column in enumerate(columns.T)]
     return np.column_stack(units)
 
@@ -98,7 +99,7 @@ def _traces(
         runs = (realise(noise, pulses, rng) for _ in range(count))
         return np.array([np.vdot(phases, arrival_amplitudes(run, destinations)) for run in runs])
     if pulses.sites > MAX_DENSE_SITES:
-        raise ValueError(
+        raise InputError(
             f"The average over all inputs needs the whole unitary, which has a limit of "
             f"{MAX_DENSE_SITES} sites, not {pulses.sites}. Pass a few inputs as states=."
         )

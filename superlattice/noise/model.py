@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from superlattice.arrays import FloatArray
+from superlattice.errors import InputError
 from superlattice.inputs import as_real
 from superlattice.native.lattice import with_crosstalk
 from superlattice.native.pulses import Pulses
@@ -34,7 +35,7 @@ class NoiseModel:
         for name, largest in _LARGEST.items():
             value = as_real(getattr(self, name), name)
             if not 0 <= value <= largest:
-                raise ValueError(f"{name} must be between 0 and {largest}, not {value}.")
+                raise InputError(f"{name} must be between 0 and {largest}, not {value}.")
             object.__setattr__(self, name, value)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray, Seed, frozen
+from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_generator, as_integer, as_real
 from superlattice.native.program import Program, as_program
 from superlattice.noise.fidelity import Infidelity, infidelity
@@ -63,7 +64,7 @@ class Sweep:
         """
         sizes, strengths = np.meshgrid(self.sites, self.strengths(parameter), indexing="ij")
         if min(strengths.min(), self.mean.min()) <= 0:
-            raise ValueError(
+            raise InputError(
                 f"A power law needs {parameter} and the infidelity to be above 0 at every point. "
                 "Leave noiseless points out, or name the parameter that the sweep varies."
             )
@@ -77,7 +78,7 @@ class Sweep:
             elif np.ptp(variable) > 0:
                 columns[name] = np.log(variable).ravel()
             else:
-                raise ValueError(
+                raise InputError(
                     f"The sweep has one value, {variable.flat[0]}, from which to find {name}. "
                     f"Sweep several, or hold it with fit({name}=...)."
                 )
@@ -109,7 +110,7 @@ def sweep_infidelity(
     rows = [as_program(p) for p in (programs if isinstance(programs, Iterable) else [programs])]
     columns = tuple(map(as_noise, noises if isinstance(noises, Iterable) else [noises]))
     if not rows or not columns:
-        raise ValueError("A sweep needs at least one program and one noise model.")
+        raise InputError("A sweep needs at least one program and one noise model.")
     samples = as_integer(samples, "samples", minimum=1)
     seeds = iter(as_generator(seed).integers(2**63, size=len(rows) * len(columns)).tolist())
     points = [(*pair, samples, next(seeds)) for pair in itertools.product(rows, columns)]

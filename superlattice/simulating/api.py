@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
+from superlattice.errors import InputError
 from superlattice.inputs import as_generator, as_integer, as_integers
 from superlattice.limits import require_dense
 from superlattice.native.lattice import as_columns
@@ -144,17 +145,17 @@ def as_counts(value: Any, name: str, program: Program, statistics: str = "bosons
     counts = as_integers(value, name)
     if counts.shape not in (program.shape, (program.sites,)):
         buffer = " Include the buffer columns, as zeros." if program.buffer_columns else ""
-        raise ValueError(
+        raise InputError(
             f"{name} must hold the number of atoms on each of the {program.sites} sites of a "
             f"{program.shape} lattice, as in [1, 0, 1], but has shape {counts.shape}.{buffer}"
         )
     counts = counts.ravel()
     if counts.min() < 0:
-        raise ValueError(
+        raise InputError(
             f"{name} cannot be negative, but site {counts.argmin()} has {counts.min()}."
         )
     if statistics == "fermions" and counts.max() > 1:
-        raise ValueError(
+        raise InputError(
             f"{name} has {counts.max()} fermions on site {counts.argmax()}, which the Pauli "
             "principle forbids. For bosons, pass statistics='bosons'."
         )

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.errors import InputError
 from superlattice.simulating.observables import Word, as_paulis, bit_patterns, require_few_wires
 from superlattice.simulating.permanents import permanent, require_few_bosons, sample_bosons
 from superlattice.simulating.state import OrbitalState
@@ -32,7 +33,7 @@ class _CountedAtoms(OrbitalState):
 
     def word_expectation(self, word: Word) -> float:
         if any(letter in "XY" for _, letter in word):
-            raise ValueError(NO_QUBITS)
+            raise InputError(NO_QUBITS)
         terms = as_paulis(word).items()
         return sum(weight.real * self._parity([site for site, _ in z]) for z, weight in terms)
 
@@ -43,7 +44,7 @@ class _CountedAtoms(OrbitalState):
         return np.asarray(scipy.linalg.hadamard(len(subsets)) @ parities / len(subsets))
 
     def _state_vector(self) -> ComplexArray:
-        raise ValueError(NO_QUBITS)
+        raise InputError(NO_QUBITS)
 
 
 class Bosons(_CountedAtoms):

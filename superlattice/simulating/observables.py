@@ -14,6 +14,7 @@ from typing import TypeAlias
 import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.errors import InputError
 from superlattice.limits import MAX_MATRIX_WIRES
 
 Word: TypeAlias = tuple[tuple[int, str], ...]
@@ -96,7 +97,7 @@ def as_paulis(word: Word) -> Observable:
 def require_few_wires(wires: int, what: str, *, limit: int = MAX_MATRIX_WIRES) -> None:
     """Refuse a matrix on too many wires."""
     if wires > limit:
-        raise ValueError(
+        raise InputError(
             f"{what} on {wires} wires needs a 2**{wires} x 2**{wires} matrix, and the limit is "
             f"{limit} wires. Use fewer wires, or expectation values of Pauli words."
         )
@@ -130,9 +131,9 @@ def require_hermitian(observable: Observable, name: str) -> Observable:
     """The observable with real coefficients, or an error if they are not real and finite."""
     values = np.array(list(observable.values()), dtype=complex)
     if not np.isfinite(values).all():
-        raise ValueError(f"{name} has a NaN or infinite coefficient.")
+        raise InputError(f"{name} has a NaN or infinite coefficient.")
     if np.abs(values.imag).max(initial=0) > 1e-7 * np.abs(values).max(initial=0):
-        raise ValueError(f"{name} is not Hermitian: its Pauli coefficients must be real.")
+        raise InputError(f"{name} is not Hermitian: its Pauli coefficients must be real.")
     return dict(zip(observable, values.real.tolist(), strict=True))
 
 

@@ -10,6 +10,7 @@ from superlattice.acceleration.jit import inlined, kernel
 from superlattice.acceleration.lanes import LANES, empty_slots, lane, load, store
 from superlattice.acceleration.threads import map_in_threads, split_range, thread_count
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.errors import InputError
 from superlattice.limits import MAX_BOSONS
 from superlattice.progress import with_progress
 from superlattice.simulating.fermions import pick
@@ -21,7 +22,7 @@ _TERMS_PER_THREAD = 2**18
 def require_few_bosons(atoms: int) -> None:
     """Refuse work that is exponential in too many atoms."""
     if atoms > MAX_BOSONS:
-        raise ValueError(
+        raise InputError(
             f"This needs permanents of {atoms} atoms, whose cost doubles with each atom; the limit "
             f"is {MAX_BOSONS}. Mean occupations and density correlations work for any number."
         )

@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.errors import InputError
 from superlattice.limits import MAX_STATE_WIRES
 from superlattice.simulating.observables import (
     LETTERS,
@@ -31,7 +32,7 @@ _MAX_SQUARED_TERMS = 1000
 def require_narrow(wires: int, what: str) -> None:
     """Refuse a table of 2**wires entries that is too long."""
     if wires > MAX_STATE_WIRES:
-        raise ValueError(
+        raise InputError(
             f"{what} on {wires} wires has 2**{wires} entries, and the limit is {MAX_STATE_WIRES} "
             "wires. amplitudes() and occupations() give one number per site, at any width."
         )
@@ -105,7 +106,7 @@ class AtomState(ABC):
 
     def amplitudes(self) -> ComplexArray:
         """The amplitude of each site, for one atom."""
-        raise ValueError(
+        raise InputError(
             "amplitudes() describes one atom, but several are loaded. Use occupations(), "
             "expectation values or samples."
         )
@@ -129,7 +130,7 @@ class AtomState(ABC):
     def sample_words(self, words: Sequence[Word], shots: int, rng: np.random.Generator) -> IntArray:
         """Joint outcomes ±1, of shape (shots, words), of Pauli words that agree on shared sites."""
         if len(words) > _MAX_JOINT_WORDS:
-            raise ValueError(
+            raise InputError(
                 f"With several atoms, at most {_MAX_JOINT_WORDS} words can be sampled together in "
                 f"an X or Y basis, not {len(words)}. Sample fewer, or use expval or counts."
             )
@@ -175,7 +176,7 @@ class OrbitalState(AtomState):
 
     def gradient(self, observable: Observable) -> ComplexArray:
         """The gradient of `expectation`."""
-        raise ValueError(
+        raise InputError(
             "For several bosons or distinguishable atoms, only occupations() has an exact "
             "gradient. Use finite differences for other measurements."
         )
@@ -188,7 +189,7 @@ class OrbitalState(AtomState):
 def square(observable: Observable) -> Observable:
     """The square of an observable, term by term."""
     if len(observable) > _MAX_SQUARED_TERMS:
-        raise ValueError(
+        raise InputError(
             f"With several atoms, the variance of a sum of {len(observable)} terms is above the "
             f"limit of {_MAX_SQUARED_TERMS}, unless it is a hopping Hamiltonian. Use shots."
         )
