@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class UnsupportedCircuitError(InputError):
     """A valid qubit circuit that non-interacting atoms cannot carry out."""
+
+
+class UnmatchedHopError(UnsupportedCircuitError):
+    """Pauli rotations that create atoms, where a hop may have been meant."""

@@ -134,22 +134,32 @@ def as_square(value: Any, name: str) -> NDArray[Any]:
 def as_unitary(value: Any, name: str) -> ComplexArray:
     """A unitary matrix, to the tolerance of its precision."""
     matrix = as_square(value, name)
-    tolerance = tolerance_of(matrix)
+    unitarity_error(matrix, name)
+    return np.ascontiguousarray(matrix, dtype=complex)
+
+
+def unitarity_error(matrix: NDArray[Any], name: str, *, at_least: float = 0.0) -> float:
+    """``max |U†U - 1|`` of a square matrix, or 0 if that is mere rounding.
+
+    It is refused above the tolerance of its precision, which is ``at_least`` this much.
+    """
+    tolerance = max(tolerance_of(matrix), at_least)
     unitary = np.ascontiguousarray(matrix, dtype=complex)
     # The probe costs O(N^2). Only a suspect pays for the O(N^3) product.
-    if not np.abs(_probe(read_only(unitary))).max() <= tolerance / 100:
-        deviation = deviation_from_isometry(unitary)
-        if not deviation <= tolerance:
-            advice = (
-                "If it was rounded, pass superlattice.nearest_unitary(matrix) instead."
-                if deviation < 0.1
-                else "Check its normalisation; for a Hamiltonian, use targets.evolution."
-            )
-            raise InputError(
-                f"{name} is not unitary: max |U†U - 1| = {deviation:.2e}, above the tolerance of "
-                f"{tolerance:.0e} for {matrix.dtype}. {advice}"
-            )
-    return unitary
+    if np.abs(_probe(read_only(unitary))).max() <= 1e-12:
+        return 0.0
+    deviation = deviation_from_isometry(unitary)
+    if not deviation <= tolerance:
+        advice = (
+            "If it was rounded, pass superlattice.nearest_unitary(matrix) instead."
+            if deviation < 0.1
+            else "Check its normalisation; for a Hamiltonian, use targets.evolution."
+        )
+        raise InputError(
+            f"{name} is not unitary: max |U†U - 1| = {deviation:.2e}, above the tolerance of "
+            f"{tolerance:.0e} for {matrix.dtype}. {advice}"
+        )
+    return deviation if deviation > 1e-12 else 0.0
 
 
 def as_hermitian(value: Any, name: str) -> NDArray[Any]:
@@ -167,12 +177,12 @@ def as_hermitian(value: Any, name: str) -> NDArray[Any]:
     return np.asarray((matrix + matrix.conj().T) / 2)
 
 
-def as_unit_vector(value: Any, name: str) -> ComplexArray:
-    """Amplitudes of norm 1, in the shape in which they came."""
+def as_unit_vector(value: Any, name: str, *, at_least: float = 0.0) -> ComplexArray:
+    """Amplitudes of norm 1, in the shape in which they came; see `unitarity_error`."""
     array = as_numbers(value, name)
     amplitudes = array.astype(complex)
     norm = np.linalg.norm(amplitudes.ravel())
-    if not abs(norm - 1) <= tolerance_of(array):
+    if not abs(norm - 1) <= max(tolerance_of(array), at_least):
         raise InputError(f"{name} must have norm 1, but has norm {norm:.12g}: divide by the norm.")
     return np.asarray(amplitudes / norm)
 

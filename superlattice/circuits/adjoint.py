@@ -4,14 +4,16 @@ The walk starts from the orbitals that the native program produced. Gradients fo
 of `superlattice.simulating.state`, and have a leading axis for a batch of measured quantities.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from superlattice.arrays import ComplexArray, FloatArray
-from superlattice.circuits.builder import ModeCircuit
-from superlattice.circuits.steps import Mixer, Native, Preparation, Shuffle, Step
+from superlattice.circuits.steps import Mixer, ModeCircuit, Native, Preparation, Shuffle, Step
+from superlattice.errors import InputError
 from superlattice.native.instructions import GlobalX
 from superlattice.native.lattice import partners
 from superlattice.native.program import run
@@ -48,7 +50,56 @@ class Sensitivity:
         return np.asarray(np.einsum("bsk,sk->b", self.by_outputs[:, paired], moved).imag / 2)
 
 
-def walk_back(
+@dataclass(frozen=True)
+class Dependence:
+    """How a step depends on parameters.
+
+    Attributes:
+        gradients: Each parameter's number, with the gradients by it.
+        leaks: Whether a parameter, moved alone, would change the number of atoms. The gradients
+            leave that part out, which is exact for a measurement that conserves the number.
+        interacts: Whether a parameter would make several atoms interact.
+    """
+
+    gradients: Callable[[Sensitivity], Iterable[tuple[int, NDArray[Any]]]]
+    leaks: bool = False
+    interacts: bool = False
+
+
+def require_exact_gradients(circuit: ModeCircuit, conserving: Callable[[], bool]) -> None:
+    """Refuse parameters that lead out of what the lattice does, if a result could notice."""
+    for step in (*circuit.steps, *circuit.idle):
+        if step.tag is not None and step.tag.interacts and circuit.atoms > 1:
+            raise InputError(
+                f"{step.name} cannot be differentiated for several atoms: most changes to its "
+                "entries are interactions. Train a ModeUnitary or a gate's angle."
+            )
+    if early := [step for step in circuit.idle if step.tag is not None and step.tag.leaks]:
+        raise InputError(
+            f"{early[0].name} cannot be differentiated here: its parameters can change the number "
+            "of atoms on a site that is loaded later. Load all atoms at the start of the circuit."
+        )
+    leaking = [step for step in circuit.steps if step.tag is not None and step.tag.leaks]
+    if leaking and not conserving():
+        raise InputError(
+            f"{leaking[0].name} cannot be differentiated here: its parameters can change the "
+            "number of atoms, and a measurement would notice. Measure observables that conserve "
+            "it (XX + YY, not XX), or train a ModeUnitary, a ModeState or a gate such as IsingXY."
+        )
+
+
+def parameter_gradients(
+    circuit: ModeCircuit, orbitals: ComplexArray, gradients: ComplexArray
+) -> dict[int, NDArray[Any]]:
+    """The gradients by each parameter, given those by the final orbitals."""
+    totals: dict[int, NDArray[Any]] = {}
+    for sensitivity in _walk_back(circuit, orbitals, gradients):
+        for number, gradient in sensitivity.step.tag.gradients(sensitivity):
+            totals[number] = totals[number] + gradient if number in totals else gradient
+    return totals
+
+
+def _walk_back(
     circuit: ModeCircuit, orbitals: ComplexArray, gradients: ComplexArray
 ) -> Iterator[Sensitivity]:
     """The sensitivity of each tagged step, given the gradients by the final orbitals."""

@@ -3,23 +3,29 @@
 import cmath
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from superlattice.arrays import Shape
-from superlattice.circuits.builder import CircuitBuilder, ModeCircuit
 from superlattice.circuits.chain import chain_network
+from superlattice.circuits.exactness import (
+    NativeCircuit,
+    condition_of,
+    native_circuit,
+    shared_phase,
+)
+from superlattice.circuits.joining import build_circuit
+from superlattice.circuits.operations import Operation
 from superlattice.circuits.plane import plane_network
-from superlattice.circuits.steps import Native, Preparation, Step
+from superlattice.circuits.steps import ModeCircuit, Native, Preparation, Step
 from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.errors import InputError
+from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_integer
-from superlattice.native.instructions import LocalZ
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program, assemble, join, pulses_of
-from superlattice.native.pulses import wrap
 from superlattice.noise.crosstalk import as_assumed_crosstalk, compensate_crosstalk
 from superlattice.noise.model import NOISELESS, NoiseModel, as_noise
 from superlattice.simulating.experiment import Experiment, as_statistics
@@ -79,9 +85,34 @@ class Apparatus:
                 "is no single ideal state. Use occupations, expectation values or samples."
             )
 
-    def builder(self) -> CircuitBuilder:
-        """An empty circuit for this lattice."""
-        return CircuitBuilder(self.shape, self.statistics)
+    def circuit(self, operations: Sequence[Operation]) -> ModeCircuit:
+        """The mode circuit of some operations, or an error if these atoms cannot carry them out."""
+        return build_circuit(operations, self.shape, self.statistics)
+
+    def native(self, operations: Sequence[Operation], *, any_atoms: bool = False) -> NativeCircuit:
+        """Compile operations for a framework to hold, without compensation.
+
+        With ``any_atoms``, the result must be exact whatever state it is applied to.
+        """
+        circuit = self.circuit(operations)
+        condition, open_ended = (
+            condition_of(circuit, self.statistics),
+            any_atoms or not circuit.atoms,
+        )
+        if condition is not None and open_ended and not circuit.premises:
+            try:
+                circuit = build_circuit(operations, self.shape, self.statistics, any_atoms=True)
+                condition = condition_of(circuit, self.statistics)
+            except UnsupportedCircuitError:
+                if any_atoms:
+                    raise
+        if condition is not None and any_atoms:
+            raise UnsupportedCircuitError(
+                "This circuit cannot be compiled for an unknown input: it prepares a state, "
+                "resets a site or loads one after a gate, which needs an empty lattice at the "
+                "start. Load atoms with x gates at the front, or compile it for an empty lattice."
+            )
+        return native_circuit(circuit, self.compile(circuit), condition, any_atoms=open_ended)
 
     def compile(self, circuit: ModeCircuit) -> Program:
         """The program for a circuit. For one atom it equals the circuit, vacuum phase included."""
@@ -99,7 +130,7 @@ class Apparatus:
                 network = plane_network(steps, self.shape)
             parts.append(lower(network, self.shape, self.scheme))
         program = join(parts or [Program(self.shape)])
-        phase = (program.global_phase + _shared_phase(circuit)) % math.tau
+        phase = (program.global_phase + shared_phase(circuit)) % math.tau
         return assemble(
             pulses_of(program),
             phase,
@@ -112,29 +143,8 @@ class Apparatus:
         program = self.compile(circuit)
         if self.assumed_crosstalk:
             program = compensate_crosstalk(program, self.assumed_crosstalk)
-        rest = circuit.phase * cmath.exp(-1j * circuit.atoms * _shared_phase(circuit))
+        rest = circuit.phase * cmath.exp(-1j * circuit.atoms * shared_phase(circuit))
         return Experiment(program, circuit.loaded.astype(int), self.statistics, self.noise, rest)
-
-
-def native_form(circuit: ModeCircuit, program: Program) -> tuple[Program, float]:
-    """The pulses and the many-body global phase of a framework's native circuit.
-
-    A program's global phase counts once per atom. A circuit that loads none may be given any
-    number later, so there that phase is applied as light, which is exact for all of them.
-    """
-    per_atom = math.remainder(program.global_phase - _shared_phase(circuit), math.tau)
-    if not circuit.atoms and abs(per_atom) > 1e-14:
-        instructions, closing = list(program.instructions), np.full(program.sites, per_atom)
-        if instructions and isinstance(last := instructions[-1], LocalZ):
-            closing += last.angles
-            instructions.pop()
-        program = Program(program.shape, [*instructions, LocalZ(wrap(closing))])
-    return program, cmath.phase(circuit.phase) + circuit.atoms * per_atom
-
-
-def _shared_phase(circuit: ModeCircuit) -> float:
-    """The part of the program's global phase that comes from the circuit's."""
-    return cmath.phase(circuit.phase) if circuit.atoms <= 1 else 0.0
 
 
 def _compilable(step: Step, circuit: ModeCircuit) -> Step:

@@ -3,7 +3,10 @@
 import math
 from collections.abc import Iterator
 
-from superlattice.arrays import ComplexArray, Shape
+from numpy.typing import ArrayLike
+
+from superlattice.arrays import Shape
+from superlattice.circuits.tolerance import near_state, near_unitary
 from superlattice.compiling.elimination import eliminate
 from superlattice.compiling.network import Network
 from superlattice.compiling.states import spread
@@ -16,14 +19,14 @@ Cells = tuple[list[tuple[int, float, float]], list[float]]
 """(lower site, θ, φ) of each cell, then a phase per site, in radians; see `compiling.network`."""
 
 
-def unitary_cells(unitary: ComplexArray) -> Cells:
-    """The neighbour gates that make up a checked unitary."""
-    return _in_radians(eliminate(unitary))
+def unitary_cells(unitary: ArrayLike, name: str) -> Cells:
+    """The neighbour gates that make up a unitary."""
+    return _in_radians(eliminate(near_unitary(unitary, f"The matrix of {name}")[0]))
 
 
-def state_cells(amplitudes: ComplexArray) -> Cells:
-    """The neighbour gates that take an atom on site 0 to checked amplitudes."""
-    return _in_radians(spread(amplitudes, 0))
+def state_cells(amplitudes: ArrayLike, name: str) -> Cells:
+    """The neighbour gates that take an atom on site 0 to these amplitudes."""
+    return _in_radians(spread(near_state(amplitudes, f"The state of {name}")[0], 0))
 
 
 def _in_radians(network: Network) -> Cells:

@@ -1,16 +1,33 @@
 """Read a small gate's 2**n x 2**n matrix, whose first site is the most significant bit."""
 
+import functools
+from collections.abc import Sequence
+
 import numpy as np
 
-from superlattice.arrays import ComplexArray, IntArray
-from superlattice.inputs import tolerance_of
+from superlattice.arrays import BoolArray, ComplexArray, IntArray, frozen
+from superlattice.circuits.tolerance import EXACT
 from superlattice.simulating.observables import bit_values
 
 
-def keeps_atom_number(matrix: ComplexArray) -> bool:
+@functools.lru_cache(maxsize=8)
+def changing_entries(size: int) -> BoolArray:
+    """Where a matrix of this size links states with different numbers of atoms."""
+    atoms = np.bitwise_count(np.arange(size))
+    return frozen(np.asarray(atoms[:, None] != atoms))
+
+
+def keeps_atom_number(matrix: ComplexArray, tolerance: float = EXACT) -> bool:
     """Whether a gate only links states with the same number of atoms."""
-    atoms = np.bitwise_count(np.arange(len(matrix)))
-    return bool(np.abs(matrix[atoms[:, None] != atoms]).max(initial=0) <= tolerance_of(matrix))
+    return bool(np.abs(matrix[changing_entries(len(matrix))]).max(initial=0) <= tolerance)
+
+
+def apply_gate(gate: ComplexArray, positions: Sequence[int], columns: ComplexArray) -> ComplexArray:
+    """A gate on the qubits at ``positions``, times the columns of a 2**n x k matrix."""
+    tensor = columns.reshape((2,) * (len(columns).bit_length() - 1) + (-1,))
+    moved = np.moveaxis(tensor, positions, range(len(positions)))
+    product = (gate @ moved.reshape(len(gate), -1)).reshape(moved.shape)
+    return np.moveaxis(product, range(len(positions)), positions).reshape(columns.shape)
 
 
 def one_atom_block(matrix: ComplexArray) -> ComplexArray:
@@ -44,10 +61,10 @@ def second_quantise(block: ComplexArray, exchange_sign: int = -1) -> ComplexArra
     return columns
 
 
-def is_free(matrix: ComplexArray, exchange_sign: int = -1) -> bool:
+def is_free(matrix: ComplexArray, tolerance: float, exchange_sign: int = -1) -> bool:
     """Whether a gate does to several atoms what its one-atom block does to each."""
     if len(matrix) <= 2:
         return True
     relative = matrix / complex(matrix[0, 0])
     expected = second_quantise(one_atom_block(relative), exchange_sign)
-    return bool(np.abs(relative - expected).max() <= 10 * tolerance_of(matrix))
+    return bool(np.abs(relative - expected).max() <= 10 * tolerance)

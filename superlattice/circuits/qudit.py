@@ -1,11 +1,15 @@
 """Any circuit of n qubits as one atom on 2**n sites: basis state j is site j."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from superlattice.arrays import ComplexArray
-from superlattice.compiling.unitaries import compile_unitary, nearest_unitary
+from superlattice.circuits.modifiers import qubit_matrix
+from superlattice.circuits.operations import Operation, QubitGate, StateVector
+from superlattice.circuits.steps import complete_unitary
+from superlattice.circuits.tolerance import near_state, near_unitary
+from superlattice.compiling.unitaries import compile_unitary
 from superlattice.errors import InputError
-from superlattice.inputs import as_square, deviation_from_isometry
 from superlattice.limits import MAX_QUDIT_QUBITS
 from superlattice.native.program import Program
 
@@ -21,12 +25,14 @@ def require_qudit_width(qubits: int) -> int:
     return qubits
 
 
-def compile_qudit(product: ComplexArray, scheme: str) -> Program:
-    """Compile a product of gates, in which single-precision ones may have left their rounding."""
-    matrix = np.asarray(as_square(product, "The circuit's matrix"), dtype=complex)
-    try:
-        return compile_unitary(matrix, scheme=scheme)
-    except InputError:
-        if deviation_from_isometry(matrix) > 1e-5:
-            raise
-    return compile_unitary(nearest_unitary(matrix), scheme=scheme)
+def compile_qudit(operations: Sequence[Operation], qubits: int, scheme: str) -> Program:
+    """The program of operations on qubits 0 to ``qubits - 1``, the first the most significant.
+
+    The first operation may prepare a state, which the program then does to an atom on site 0.
+    """
+    gates = list(operations)
+    if gates and isinstance(first := gates[0], StateVector):
+        column = near_state(first.vector, f"The state of {first.name}")[0][:, None]
+        gates[0] = QubitGate(first.name, first.sites, complete_unitary(column, np.array([0])))
+    product = qubit_matrix(gates, range(require_qudit_width(qubits)))
+    return compile_unitary(near_unitary(product, "The circuit's matrix")[0], scheme=scheme)

@@ -7,7 +7,7 @@ Everything else that differs from free atoms is refused.
 
 import numpy as np
 
-from superlattice.arrays import BoolArray, IntArray
+from superlattice.arrays import IntArray
 from superlattice.circuits.qubit_matrices import is_free, reordered
 from superlattice.circuits.steps import (
     Mixer,
@@ -18,19 +18,26 @@ from superlattice.circuits.steps import (
     phase_step,
 )
 from superlattice.errors import UnsupportedCircuitError
-from superlattice.inputs import tolerance_of
 from superlattice.native.program import pulses_of
 from superlattice.simulating.observables import bit_values
 from superlattice.simulating.placed import permutation_sign
 
-_UNKNOWN = -1  # the occupation of a site that may be in superposition
+UNKNOWN = -1
+"""The occupation of a site that may be in superposition."""
+
+
+class InteractionError(UnsupportedCircuitError):
+    """A gate that keeps the atom number, but that free atoms cannot carry out."""
 
 
 def as_free_steps(
-    steps: list[Step], loaded: BoolArray, statistics: str
+    steps: list[Step], occupations: IntArray, statistics: str
 ) -> tuple[list[Step], complex]:
-    """Steps that, acting on each atom alike, equal the qubit circuit; and a phase for the state."""
-    occupations, free, phase = loaded.astype(int), [], complex(1)
+    """Steps that, acting on each atom alike, equal the qubit circuit; and a phase for the state.
+
+    ``occupations`` says what each site holds at the start: 0, 1 or `UNKNOWN`.
+    """
+    occupations, free, phase = occupations.copy(), [], complex(1)
     for step in steps:
         if statistics != "fermions":
             _require_one_body(step, statistics)
@@ -50,7 +57,8 @@ def as_free_steps(
 
 def _is_free_in_lattice_order(step: Step) -> bool:
     if isinstance(step.lift, tuple):
-        return all(is_free(reordered(matrix, np.argsort(step.sites))) for matrix in step.lift)
+        order = np.argsort(step.sites)
+        return all(is_free(reordered(matrix, order), step.tolerance) for matrix in step.lift)
     # Reversing the order of the modes changes no operator that conserves their number.
     monotonic = len(set(np.sign(np.diff(step.sites)).tolist())) <= 1
     one_atom = isinstance(step, Preparation) and len(step.origins) == 1
@@ -77,7 +85,7 @@ def _with_gap_signs(step: Step, occupations: IntArray) -> list[Step] | None:
         starts, ends = step.sites[:-1], step.sites[1:]
     jumped = _crossing_counts(starts, ends, len(occupations)) > 0
     jumped[step.sites] = False
-    if (occupations[jumped] == _UNKNOWN).any():
+    if (occupations[jumped] == UNKNOWN).any():
         return None
     odd = np.cumsum(occupations * jumped)[step.sites] % 2 == 1
     signs = phase_step(step.sites[odd], np.full(odd.sum(), -1 + 0j))
@@ -93,14 +101,14 @@ def _crossing_counts(starts: IntArray, ends: IntArray, sites: int) -> IntArray:
 def _move_factor(step: Shuffle, occupations: IntArray) -> complex | None:
     """The gate's factor on atoms at definite sites over that of moving each, if it has one."""
     bits = occupations[step.sites]
-    if step.is_diagonal or step.lift == "interacting" or (bits == _UNKNOWN).any():
+    if step.is_diagonal or step.lift == "interacting" or (bits == UNKNOWN).any():
         return None
     if not isinstance(step.lift, tuple):
         return permutation_sign(step.moves[bits == 1]) if step.lift == "fermionic" else 1
     values = bit_values(len(bits))
     source, target = values @ bits, values[step.moves] @ bits
     for matrix in step.lift:
-        if np.abs(np.delete(matrix[:, source], target)).max() > tolerance_of(matrix):
+        if np.abs(np.delete(matrix[:, source], target)).max() > step.tolerance:
             return None
     return complex(step.lift[0][target, source] / step.vacuum / step.phases[bits == 1].prod())
 
@@ -111,7 +119,7 @@ def _crossings(step: Shuffle, occupations: IntArray) -> tuple[IntArray, int]:
     destinations[step.sites] = step.sites[step.moves]
     atoms = np.flatnonzero(occupations == 1)
     jumps = _crossing_counts(atoms, destinations[atoms], len(occupations))
-    crossed = np.flatnonzero((jumps % 2 == 1) & (occupations == _UNKNOWN))
+    crossed = np.flatnonzero((jumps % 2 == 1) & (occupations == UNKNOWN))
     return crossed, permutation_sign(destinations[atoms])
 
 
@@ -123,12 +131,12 @@ def _update(occupations: IntArray, step: Step) -> None:
         return
     elif isinstance(step, Mixer):
         linked = step.couplings & ~np.eye(len(before), dtype=bool)
-        occupations[step.sites[linked.any(axis=0) | linked.any(axis=1)]] = _UNKNOWN
+        occupations[step.sites[linked.any(axis=0) | linked.any(axis=1)]] = UNKNOWN
     elif not isinstance(step, Native) or pulses_of(step.program).depth:
-        occupations[step.sites] = _UNKNOWN
+        occupations[step.sites] = UNKNOWN
 
 
-def _not_free(step: Step) -> UnsupportedCircuitError:
+def _not_free(step: Step) -> InteractionError:
     if isinstance(step, Shuffle) and not step.is_diagonal and step.lift != "interacting":
         reason = (
             "it permutes qubits whose atoms are in superposition, without the sign that exchanging "
@@ -144,7 +152,7 @@ def _not_free(step: Step) -> UnsupportedCircuitError:
             "it does not act on each atom alike, so it is an interaction or a hop without its "
             "Jordan-Wigner string. Use free-fermion gates (phases, hops between neighbours)"
         )
-    return UnsupportedCircuitError(
+    return InteractionError(
         f"{step.name} is not supported for several fermions: {reason}, or a ModeUnitary on a "
         "contiguous, ascending range of sites."
     )
@@ -154,11 +162,13 @@ def _require_one_body(step: Step, statistics: str) -> None:
     """Bosons have no strings, so any gate that is a matrix on each atom alike will do."""
     if isinstance(step.lift, tuple):
         signs = (-1, 1) if isinstance(step, Shuffle) and not step.is_diagonal else (-1,)
-        one_body = any(all(is_free(matrix, sign) for matrix in step.lift) for sign in signs)
+        one_body = any(
+            all(is_free(matrix, step.tolerance, sign) for matrix in step.lift) for sign in signs
+        )
     else:
         one_body = step.lift != "interacting"
     if not one_body or (isinstance(step, Preparation) and len(step.origins) > 1):
-        raise UnsupportedCircuitError(
+        raise InteractionError(
             f"{step.name} is not supported for several atoms with statistics={statistics!r}: it is "
             "not one matrix acting on each atom alike. Use phases, hops, swaps or a ModeUnitary."
         )

@@ -9,7 +9,8 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from superlattice.arrays import BoolArray, ComplexArray, IntArray
+from superlattice.arrays import BoolArray, ComplexArray, IntArray, Shape
+from superlattice.circuits.tolerance import EXACT
 from superlattice.compiling.network import NEGLIGIBLE
 from superlattice.native.program import Program
 
@@ -21,15 +22,22 @@ Lift: TypeAlias = Literal["fermionic", "qubit", "interacting"] | tuple[ComplexAr
 a small gate's qubit matrix, then its matrices at other values of its trainable parameters.
 """
 
+Premise: TypeAlias = Literal["one atom", "these atoms"]
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Step:
-    """Something that happens on ``sites``. ``tag`` marks a step whose gradient is wanted."""
+    """Something that happens on ``sites``.
+
+    ``tolerance`` is how exact its matrices are. ``tag`` is the `adjoint.Dependence` of a step that
+    is being differentiated.
+    """
 
     name: str
     sites: IntArray
     vacuum: complex = 1
     lift: Lift = "fermionic"
+    tolerance: float = EXACT
     tag: Any = None
 
 
@@ -91,6 +99,30 @@ class Native(Step):
     """Native instructions for the whole lattice, which run as written."""
 
     program: Program
+
+
+@dataclass(frozen=True, eq=False)
+class ModeCircuit:
+    """Atoms on the ``loaded`` sites go through ``steps``; ``phase`` multiplies the state once.
+
+    Attributes:
+        idle: Steps that came before their sites were loaded, and only add to that phase.
+        written: The steps before any signs were added for these very atoms.
+        premises: What else the steps take for granted about the atoms; see `circuits.exactness`.
+    """
+
+    shape: Shape
+    loaded: BoolArray
+    steps: list[Step]
+    phase: complex
+    idle: list[Step]
+    written: list[Step]
+    premises: frozenset[Premise]
+
+    @property
+    def atoms(self) -> int:
+        """The number of atoms loaded."""
+        return int(self.loaded.sum())
 
 
 def complete_unitary(columns: ComplexArray, positions: IntArray) -> ComplexArray:

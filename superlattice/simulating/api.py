@@ -1,10 +1,11 @@
 """The simulator's public functions."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
 from superlattice.errors import InputError
@@ -14,6 +15,8 @@ from superlattice.native.lattice import as_columns
 from superlattice.native.program import Program, as_program, assemble, pulses_of, run
 from superlattice.noise.model import NoiseModel, as_noise, realise, survival
 from superlattice.simulating.experiment import Experiment, as_statistics
+from superlattice.simulating.quantities import Quantity
+from superlattice.simulating.state import AtomState
 
 
 def simulate(
@@ -82,7 +85,7 @@ def mean_occupations(
     The arguments are those of `sample`. Noise is averaged over ``samples`` realisations.
     """
     experiment = _experiment(program, occupations, statistics, noise)
-    return np.asarray(experiment.average(lambda s: s.occupations(), samples, as_generator(seed)))
+    return _average(experiment, lambda s: s.occupations(), samples, seed)
 
 
 def one_body_density_matrix(
@@ -100,7 +103,7 @@ def one_body_density_matrix(
     """
     experiment = _experiment(program, occupations, statistics, noise)
     require_dense(program.sites, "The one-body density matrix")
-    return np.asarray(experiment.average(lambda s: s.one_body(), samples, as_generator(seed)))
+    return _average(experiment, lambda s: s.one_body(), samples, seed)
 
 
 def density_correlations(
@@ -118,7 +121,7 @@ def density_correlations(
     """
     experiment = _experiment(program, occupations, statistics, noise)
     require_dense(program.sites, "The table of correlations")
-    return np.asarray(experiment.average(lambda s: s.correlations(), samples, as_generator(seed)))
+    return _average(experiment, lambda s: s.correlations(), samples, seed)
 
 
 def outcome_probability(
@@ -133,6 +136,13 @@ def outcome_probability(
     if counts.sum() != experiment.atoms:
         return 0.0
     return experiment.ideal_state().outcome_probability(counts)
+
+
+def _average(
+    experiment: Experiment, measure: Callable[[AtomState], Any], samples: int, seed: Seed
+) -> NDArray[Any]:
+    count = as_integer(samples, "samples", minimum=1)
+    return np.asarray(experiment.measure([Quantity(measure)], count, as_generator(seed))[0])
 
 
 def _experiment(program: Program, occupations: Any, statistics: str, noise: Any) -> Experiment:

@@ -1,14 +1,15 @@
 """A program, the atoms loaded into it and its noise: the states that runs of it end in."""
 
 import cmath
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from superlattice.arrays import ComplexArray, IntArray
-from superlattice.inputs import as_choice, as_integer
+from superlattice.errors import InputError
+from superlattice.inputs import as_choice
 from superlattice.native.lattice import one_atom_states
 from superlattice.native.paths import arrivals
 from superlattice.native.program import Program, pulses_of
@@ -24,10 +25,11 @@ from superlattice.noise.model import (
     survival,
 )
 from superlattice.progress import with_progress
-from superlattice.simulating.bosons import Bosons, DistinguishableAtoms
+from superlattice.simulating.bosons import NO_QUBITS, Bosons, DistinguishableAtoms
 from superlattice.simulating.fermions import Fermions
 from superlattice.simulating.one_atom import OneAtom
 from superlattice.simulating.placed import PlacedAtoms, permutation_sign
+from superlattice.simulating.quantities import Quantity
 from superlattice.simulating.state import AtomState, OrbitalState
 
 _KINDS: dict[str, type[OrbitalState]] = {
@@ -70,6 +72,21 @@ class Experiment:
         """Whether no site can hold two atoms, so that X and Y have a meaning."""
         return self.statistics == "fermions" or self.atoms <= 1
 
+    def require_qubits(self, what: str) -> None:
+        """Refuse a measurement that treats the sites of several bosons as qubits."""
+        if not self.are_qubits:
+            raise InputError(f"{what} is not supported. {NO_QUBITS}")
+
+    def measure(
+        self, quantities: Sequence[Quantity], samples: int, rng: np.random.Generator
+    ) -> list[Any]:
+        """Some quantities, all under the same ``samples`` realisations of the noise."""
+        means: list[Any] = [0] * len(quantities)
+        for state, count in self.states(samples, rng):
+            for index, quantity in enumerate(quantities):
+                means[index] += quantity.linear(state) * (count / samples)
+        return [quantity.finish(mean) for quantity, mean in zip(quantities, means, strict=True)]
+
     def states(self, runs: int, rng: np.random.Generator) -> Iterator[tuple[AtomState, int]]:
         """The final states of ``runs`` runs, each with the number of runs that end in it."""
         pulses = pulses_of(self.program)
@@ -87,13 +104,6 @@ class Experiment:
         """Site counts, of shape (shots, sites)."""
         batches = [state.images(count, rng) for state, count in self.states(shots, rng)]
         return batches[0] if len(batches) == 1 else np.concatenate(batches)
-
-    def average(
-        self, measure: Callable[[AtomState], Any], samples: int, rng: np.random.Generator
-    ) -> Any:
-        """The mean of a measurement over ``samples`` realisations of the noise."""
-        samples = as_integer(samples, "samples", minimum=1)
-        return sum(measure(state) * (count / samples) for state, count in self.states(samples, rng))
 
     def ideal_state(self) -> AtomState:
         """The final state if the pulses are as written."""

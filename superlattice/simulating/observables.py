@@ -117,14 +117,31 @@ def from_matrix(matrix: ComplexArray, sites: Sequence[int]) -> Observable:
     }
 
 
-def to_matrix(observable: Observable, sites: Sequence[int]) -> ComplexArray:
+def to_matrix(
+    observable: Observable, sites: Sequence[int], *, limit: int = MAX_MATRIX_WIRES
+) -> ComplexArray:
     """The matrix of an observable on a few sites."""
-    require_few_wires(len(sites), "An observable")
+    require_few_wires(len(sites), "An observable", limit=limit)
     total = np.zeros((2 ** len(sites),) * 2, dtype=complex)
     for word, coefficient in observable.items():
         factors = (LETTERS[dict(word).get(site, "I")] for site in sites)
         total += functools.reduce(np.kron, factors, np.full((1, 1), coefficient))
     return total
+
+
+def commutes_with_atom_number(observable: Observable) -> bool:
+    """Whether the commutator with the sum of all Z, which swaps an X with a Y, vanishes."""
+    commutator = add(
+        (
+            (*word[:at], (site, "XY"[letter == "X"]), *word[at + 1 :]),
+            weight * (-1) ** (letter == "Y"),
+        )
+        for word, weight in observable.items()
+        for at, (site, letter) in enumerate(word)
+        if letter in "XY"
+    )
+    scale = max(map(abs, observable.values()), default=0)
+    return all(abs(weight) <= 1e-10 * scale for weight in commutator.values())
 
 
 def require_hermitian(observable: Observable, name: str) -> Observable:

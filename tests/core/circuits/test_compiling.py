@@ -5,17 +5,18 @@ from hypothesis import strategies as st
 
 import superlattice as sl
 from superlattice.circuits.apparatus import Apparatus
+from superlattice.circuits.operations import ModeGate
 from tests.oracles import assert_close, generators, haar, permutation_matrix, replay
 
 
 def compiled(shape, gates):
     """The program of some (sites, matrix) gates, checked against their dense product."""
     apparatus = Apparatus(shape)
-    builder, product = apparatus.builder(), np.eye(apparatus.sites, dtype=complex)
+    operations, product = [], np.eye(apparatus.sites, dtype=complex)
     for sites, matrix in gates:
-        builder.mode_unitary("gate", list(sites), np.asarray(matrix, dtype=complex))
+        operations.append(ModeGate("gate", tuple(sites), matrix))
         product[list(sites)] = matrix @ product[list(sites)]
-    program = apparatus.compile(builder.build())
+    program = apparatus.compile(apparatus.circuit(operations))
     assert_close(replay(program), product)
     return program
 
@@ -62,10 +63,10 @@ def test_gates_merge_cancel_and_run_side_by_side():
 
 def test_a_chain_beyond_the_dense_limit():
     apparatus = Apparatus((20_000,))
-    builder = apparatus.builder()
-    for sites in ([0, 1], [19_997, 19_999]):
-        builder.mode_unitary("gate", sites, haar(2))
-    final = sl.simulate(apparatus.compile(builder.build()), np.arange(20_000) == 19_999)
+    operations = [ModeGate("gate", sites, haar(2)) for sites in ((0, 1), (19_997, 19_999))]
+    final = sl.simulate(
+        apparatus.compile(apparatus.circuit(operations)), np.arange(20_000) == 19_999
+    )
     assert_close(final[[19_997, 19_999]], haar(2)[:, 1])
 
 

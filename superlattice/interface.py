@@ -1,0 +1,44 @@
+"""All that a plugin may use of the core beyond its public names. It is not itself public.
+
+A plugin lowers a circuit to `operations`, gives them to an `Apparatus`, and measures the
+`Experiment` through `quantities` (without shots) or `readings` (with them). `words` are its
+observables, `definitions` spell our wide gates out for other simulators, and `inputs` checks what
+users pass.
+"""
+
+from superlattice import arrays, inputs, limits
+from superlattice.circuits import adjoint, definitions, modifiers, operations, qudit
+from superlattice.circuits.apparatus import Apparatus
+from superlattice.circuits.exactness import NativeCircuit
+from superlattice.circuits.tolerance import near_unitary
+from superlattice.compiling.lowering import as_scheme
+from superlattice.errors import InputError, UnmatchedHopError, UnsupportedCircuitError
+from superlattice.native.lattice import as_shape
+from superlattice.native.program import as_program
+from superlattice.simulating import observables as words
+from superlattice.simulating import quantities, readings
+from superlattice.simulating.experiment import Experiment
+
+__all__ = [
+    "Apparatus",
+    "Experiment",
+    "InputError",
+    "NativeCircuit",
+    "UnmatchedHopError",
+    "UnsupportedCircuitError",
+    "adjoint",
+    "arrays",
+    "as_program",
+    "as_scheme",
+    "as_shape",
+    "definitions",
+    "inputs",
+    "limits",
+    "modifiers",
+    "near_unitary",
+    "operations",
+    "quantities",
+    "qudit",
+    "readings",
+    "words",
+]

@@ -1,0 +1,140 @@
+"""What can be measured with shots.
+
+Everything diagonal is read from one set of images. Sampled Pauli words that agree on their shared
+sites are drawn together. Any other observable, and each X or Y term of a sum, gets runs of its own.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.simulating.experiment import Experiment
+from superlattice.simulating.observables import (
+    Observable,
+    Word,
+    bit_values,
+    flips_of,
+    read_images,
+    sites_of,
+    to_matrix,
+)
+from superlattice.simulating.shots import (
+    basis_probabilities,
+    group_compatible,
+    rounded_eigenvalues,
+    sample_spectrum,
+    sample_terms,
+    split_diagonal,
+)
+from superlattice.simulating.state import AtomState, draw, require_narrow
+
+__all__ = [
+    "Reading",
+    "counts",
+    "draw",
+    "eigenvalues",
+    "outcomes",
+    "require_narrow",
+    "rounded_eigenvalues",
+    "spectrum",
+    "take",
+]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A shot's value is ``of_images`` plus ``of_state``.
+
+    ``pauli`` is a weighted word whose outcomes must go together with those of other such readings.
+    """
+
+    of_images: Callable[[IntArray], Any] | None = None
+    of_state: Callable[[AtomState, int, np.random.Generator], Any] | None = None
+    pauli: tuple[Word, float] | None = None
+
+
+def counts(sites: Sequence[int]) -> Reading:
+    """The number of atoms on each of some sites."""
+    return Reading(lambda images: images[:, list(sites)])
+
+
+def outcomes(sites: Sequence[int], bras: ComplexArray | None) -> Reading:
+    """The number of a basis state of a few sites, or of a row of ``bras``."""
+    require_narrow(len(sites), "A table of probabilities")
+    if bras is None:
+        return Reading(lambda images: images[:, list(sites)] % 2 @ bit_values(len(sites)))
+    return Reading(
+        of_state=lambda state, shots, rng: draw(basis_probabilities(state, sites, bras), shots, rng)
+    )
+
+
+def eigenvalues(observable: Observable, *, by_terms: bool, jointly: bool) -> Reading:
+    """An observable's value or, ``by_terms``, an estimate that only has the right mean."""
+    (diagonal, paulis), pauli = split_diagonal(observable), _single_pauli(observable)
+    if paulis and not (by_terms or pauli):
+        return Reading(
+            of_state=lambda state, shots, rng: sample_spectrum(state, observable, shots, rng)
+        )
+    return Reading(
+        (lambda images: read_images(diagonal, images)) if diagonal or not paulis else None,
+        (lambda state, shots, rng: sample_terms(state, paulis, shots, rng)) if paulis else None,
+        pauli if jointly else None,
+    )
+
+
+def spectrum(observable: Observable) -> FloatArray:
+    """Every value that `eigenvalues` can give, rounded as `rounded_eigenvalues` does."""
+    if (pauli := _single_pauli(observable)) is not None:
+        return rounded_eigenvalues(np.array([pauli[1], -pauli[1] if pauli[0] else pauli[1]]))
+    values = np.linalg.eigvalsh(to_matrix(observable, sites_of(observable)))
+    return rounded_eigenvalues(values.astype(float))
+
+
+def take(
+    experiment: Experiment, readings: Sequence[Reading], shots: int, rng: np.random.Generator
+) -> list[NDArray[Any]]:
+    """The value of each reading in each shot."""
+    joint = [(index, r.pauli) for index, r in enumerate(readings) if r.pauli is not None]
+    if not any(flips_of(word) for _, (word, _) in joint):  # then the images hold them all
+        joint = []
+    groups = [
+        [joint[member] for member in group]
+        for group in group_compatible([word for _, (word, _) in joint])
+    ]
+    readings = list(readings)
+    for index, _ in joint:
+        readings[index] = Reading()
+
+    images: list[IntArray] = []
+    drawn: list[list[Any]] = [[] for _ in readings]
+    needs_images = any(reading.of_images for reading in readings)
+    own_runs = [(drawn[i], r.of_state) for i, r in enumerate(readings) if r.of_state]
+    for state, count in experiment.states(shots, rng):
+        if needs_images:
+            images.append(state.images(count, rng))
+        for record, of_state in own_runs:
+            record.append(of_state(state, count, rng))
+        for group in groups:
+            signs = state.sample_words([word for _, (word, _) in group], count, rng)
+            for (index, (_, weight)), column in zip(group, signs.T, strict=True):
+                drawn[index].append(weight * column)
+
+    all_images = np.concatenate(images) if images else np.empty(0, dtype=int)
+    return [
+        np.asarray(
+            (np.concatenate(parts) if parts else 0)
+            + (reading.of_images(all_images) if reading.of_images else 0)
+        )
+        for reading, parts in zip(readings, drawn, strict=True)
+    ]
+
+
+def _single_pauli(observable: Observable) -> tuple[Word, float] | None:
+    if len(observable) != 1:
+        return None
+    ((word, weight),) = observable.items()
+    return (word, weight.real) if all(letter in "XYZ" for _, letter in word) else None
