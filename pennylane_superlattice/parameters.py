@@ -1,64 +1,74 @@
 """Parameters as they come from autograd, JAX and Torch."""
 
+import hashlib
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
-from pennylane.exceptions import DeviceError
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
 
-from superlattice.inputs import as_numbers
+from superlattice.interface import inputs
+
+_PLAIN = {float, int, complex, np.float64, np.ndarray}
 
 
-def is_traced(value: Any) -> bool:
-    """Whether a derivative may be being taken through a value right now."""
-    interface = qml.math.get_interface(value)
-    if interface == "torch":
+def framework_of(value: TensorLike) -> str:
+    """``"autograd"``, ``"jax"``, ``"torch"``, or ``"numpy"`` for anything plain."""
+    name = "numpy" if type(value) in _PLAIN else qml.math.get_interface(value)
+    return "numpy" if name == "scipy" else str(name)
+
+
+def is_traced(value: TensorLike) -> bool:
+    """Whether a framework is following a value: for a derivative, or for ``jit`` or ``vmap``."""
+    framework = framework_of(value)
+    if framework == "torch":
         return bool(value.requires_grad)
-    return interface in ("autograd", "jax") and bool(qml.math.in_backprop(value))
+    return framework in ("autograd", "jax") and bool(qml.math.in_backprop(value))
 
 
-def parts_of(operator: Any) -> list[Any]:
-    """The operators inside a product, a sum, an adjoint, a power or an evolution."""
-    parts = [*getattr(operator, "operands", ()), getattr(operator, "base", None)]
-    return [part for part in parts if part is not None]
+def is_differentiated(value: TensorLike) -> bool:
+    """Whether a derivative is known to be taken through a value. ``jit`` may hide one."""
+    if framework_of(value) != "jax":
+        return is_traced(value)
+    while type(value).__name__ == "BatchTracer":
+        value = value.val
+    return type(value).__name__ in ("JVPTracer", "LinearizeTracer")
 
 
-def all_parameters(operator: Any) -> list[Any]:
-    """An operator's parameters, including those that ``qml.evolve`` hides in its Hamiltonian."""
-    return [
-        *operator.data,
-        *(value for part in parts_of(operator) for value in all_parameters(part)),
-    ]
+def to_numpy(value: TensorLike) -> NDArray[Any]:
+    """The value of a parameter, without its derivative."""
+    if type(value) in _PLAIN:
+        return np.asarray(value)
+    if framework_of(value) == "torch":
+        return np.asarray(value.detach().cpu().resolve_conj().resolve_neg())
+    if is_traced(value):
+        value = qml.math.unwrap([value])[0]
+    return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
 
 
-def traced_parameters(tape: Any) -> list[Any]:
-    """The parameters of a tape through which a derivative may be being taken."""
-    operators = [*tape.operations, *(m.obs for m in tape.measurements if m.obs is not None)]
-    return [value for op in operators for value in all_parameters(op) if is_traced(value)]
-
-
-def as_tensor(value: Any) -> Any:
+def as_tensor(value: TensorLike) -> TensorLike:
     """A list or a sparse matrix as an array, leaving the arrays of any framework alone."""
     if hasattr(value, "toarray"):
         return value.toarray()
     if isinstance(value, list | tuple) and qml.math.get_deep_interface(value) != "numpy":
         return qml.math.stack([as_tensor(entry) for entry in value])
-    return as_numbers(value, "The parameter") if isinstance(value, list | tuple | range) else value
+    listed = isinstance(value, list | tuple | range)
+    return inputs.as_numbers(value, "The parameter") if listed else value
 
 
-def to_numpy(value: Any) -> NDArray[Any]:
-    """The value of a parameter, without its derivative."""
-    if type(value) is np.ndarray:
-        return value
-    return np.asarray(qml.math.unwrap([value])[0] if is_traced(value) else qml.math.toarray(value))
+def all_values(op: Operator) -> list[TensorLike]:
+    """An operator's parameters, including those that ``qml.evolve`` hides in its Hamiltonian."""
+    parts = [*getattr(op, "operands", ()), getattr(op, "base", None)]
+    inner = (all_values(part) for part in parts if isinstance(part, Operator))
+    return [*op.data, *(value for values in inner for value in values)]
 
 
-def constant_value(operator: Any) -> NDArray[Any]:
-    """An operator's one parameter, for a decomposition that has no derivative."""
-    if is_traced(operator.data[0]):
-        raise DeviceError(
-            f"{operator.name} cannot be differentiated through its decomposition, whose angles are "
-            "found numerically. Use superlattice.sim with diff_method='adjoint' and no shots."
-        )
-    return to_numpy(operator.data[0])
+def fingerprint(value: TensorLike) -> Hashable:
+    """What tells parameters apart. PennyLane's hash prints an array, which elides its middle."""
+    if is_traced(value):
+        return id(value)
+    array = np.ascontiguousarray(to_numpy(value))
+    return array.shape, array.dtype.str, hashlib.sha1(array.data, usedforsecurity=False).digest()

@@ -197,7 +197,7 @@ def test_loading(operations):
         (qml.Hadamard(0), "Hadamard.*number of atoms.*superlattice.qudit"),
         (qml.CNOT([0, 1]), "CNOT.*number of atoms"),
         (qml.RX(0.1, 2), "RX.*number of atoms"),
-        (qml.Y(2), "PauliY.*number of atoms"),
+        (qml.Y(1), "PauliY.*number of atoms"),
         (qml.X(1), "PauliX on site 1.*Load all atoms at the start"),
         (qml.BasisState(np.array([1]), [0]), "BasisState.*cannot be reset"),
         (qml.StatePrep(np.array([0.6, 0.8]), [2]), "StatePrep.*neither"),

@@ -1,10 +1,10 @@
 """Measurements with one number per site. They also run on ``default.qubit``."""
 
-from typing import Any
-
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import SampleMeasurement, StateMeasurement
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires, WiresLike
 
 
 class _PerSite(StateMeasurement):
@@ -14,7 +14,7 @@ class _PerSite(StateMeasurement):
     def __str__(self) -> str:
         return f"{self._shortname}()"  # drawings repeat this on every wire
 
-    def _positions(self, wire_order: Any) -> list[int]:
+    def _positions(self, wire_order: Wires) -> list[int]:
         return [wire_order.index(wire) for wire in self.wires or wire_order]
 
 
@@ -24,7 +24,7 @@ class OccupationsMP(_PerSite, SampleMeasurement):
     _shortname = "occupations"
     numeric_type = float
 
-    def process_state(self, state: Any, wire_order: Any) -> Any:
+    def process_state(self, state: TensorLike, wire_order: Wires) -> TensorLike:
         """The chance of |1> on each wire, from a flat state vector or a batch of them."""
         shifts = len(wire_order) - 1 - np.array(self._positions(wire_order))
         chances = qml.math.real(state * qml.math.conj(state))
@@ -34,13 +34,17 @@ class OccupationsMP(_PerSite, SampleMeasurement):
         return qml.math.tensordot(chances, qml.math.cast_like(bits, chances), axes=1)
 
     def process_samples(
-        self, samples: Any, wire_order: Any, shot_range: Any = None, bin_size: int | None = None
-    ) -> Any:
+        self,
+        samples: TensorLike,
+        wire_order: Wires,
+        shot_range: tuple[int, int] | None = None,
+        bin_size: int | None = None,
+    ) -> TensorLike:
         """The mean of each wire over the shots."""
         chosen = samples[..., slice(*shot_range or (None,)), :][..., self._positions(wire_order)]
         return qml.math.mean(chosen, axis=-2)
 
-    def process_counts(self, counts: dict[str, int], wire_order: Any) -> Any:
+    def process_counts(self, counts: dict[str, int], wire_order: Wires) -> TensorLike:
         """The mean of each wire over counted bit strings."""
         bits = np.array([list(key) for key in counts], dtype=int)[:, self._positions(wire_order)]
         return np.average(bits, axis=0, weights=list(counts.values()))
@@ -52,16 +56,16 @@ class AmplitudesMP(_PerSite):
     _shortname = "amplitudes"
     numeric_type = complex
 
-    def process_state(self, state: Any, wire_order: Any) -> Any:
+    def process_state(self, state: TensorLike, wire_order: Wires) -> TensorLike:
         """The one-atom entries of a flat state vector or a batch of them."""
         return state[..., 2 ** (len(wire_order) - 1 - np.array(self._positions(wire_order)))]
 
 
-def occupations(wires: Any = None) -> OccupationsMP:
+def occupations(wires: WiresLike | None = None) -> OccupationsMP:
     """The mean number of atoms on each of ``wires``, by default all, with or without shots."""
     return OccupationsMP(wires=None if wires is None else qml.wires.Wires(wires))
 
 
-def amplitudes(wires: Any = None) -> AmplitudesMP:
+def amplitudes(wires: WiresLike | None = None) -> AmplitudesMP:
     """One atom's amplitude on each of ``wires``, by default all: ``state()`` in N numbers."""
     return AmplitudesMP(wires=None if wires is None else qml.wires.Wires(wires))

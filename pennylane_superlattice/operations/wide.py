@@ -1,18 +1,17 @@
 """Operations on many sites at once."""
 
-import hashlib
-from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pennylane as qml
-from pennylane.operation import Operation
+from numpy.typing import NDArray
+from pennylane.exceptions import DeviceError
+from pennylane.operation import Operation, Operator
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires, WiresLike
 
-from pennylane_superlattice.parameters import as_tensor, constant_value, to_numpy
-from superlattice.circuits.definitions import Cells, state_cells, unitary_cells
-from superlattice.errors import InputError
-from superlattice.inputs import as_unit_vector, as_unitary
-from superlattice.limits import require_dense
+from pennylane_superlattice.errors import as_device_errors
+from pennylane_superlattice.parameters import as_tensor, fingerprint, is_traced, to_numpy
+from superlattice.interface import definitions, limits
 
 
 class WideOperation(Operation):
@@ -22,14 +21,15 @@ class WideOperation(Operation):
 
     @property
     def hash(self) -> int:
-        """A hash of every entry. PennyLane's own prints the array, which elides its middle."""
-        contents = [
-            id(value) if qml.math.is_abstract(value) else _digest(value) for value in self.data
-        ]
+        """A hash of every entry."""
+        contents = map(fingerprint, self.data)
         return hash((self.name, self.wires, tuple(self.hyperparameters.items()), *contents))
 
     def label(
-        self, decimals: int | None = None, base_label: str | None = None, cache: Any = None
+        self,
+        decimals: int | None = None,
+        base_label: str | None = None,
+        cache: dict[str, Any] | None = None,
     ) -> str:
         """The name, without the parameters."""
         return str(base_label or self.name)
@@ -37,15 +37,10 @@ class WideOperation(Operation):
     def _require_shape(self, what: str, expected: tuple[int, ...]) -> None:
         shape = tuple(qml.math.shape(self.data[0]))
         if expected not in (shape, shape[1:]):
-            raise InputError(
+            raise ValueError(
                 f"{self.name} on {len(self.wires)} wires needs {what} of shape {expected}, or a "
                 f"batch of them, not {shape}. Each wire is one site."
             )
-
-
-def _digest(value: Any) -> tuple[Any, ...]:
-    array = np.ascontiguousarray(to_numpy(value))
-    return array.shape, array.dtype.str, hashlib.sha1(array.data, usedforsecurity=False).digest()
 
 
 class ModeUnitary(WideOperation):
@@ -59,16 +54,16 @@ class ModeUnitary(WideOperation):
     num_params = 1
     ndim_params = (2,)
 
-    def __init__(self, unitary: Any, wires: Any, id: str | None = None) -> None:
+    def __init__(self, unitary: TensorLike, wires: WiresLike, id: str | None = None) -> None:
         wires = qml.wires.Wires(wires)
-        require_dense(len(wires), "ModeUnitary")
+        limits.require_dense(len(wires), "ModeUnitary")
         super().__init__(as_tensor(unitary), wires=wires, id=id)
         self._require_shape("a square matrix", (len(wires),) * 2)
 
-    def decomposition(self) -> list[Any]:
+    def decomposition(self) -> list[Operator]:
         """Gates between successive wires, for other devices."""
-        unitary = as_unitary(constant_value(self), f"The matrix of {self.name}")
-        return _gates(unitary_cells(unitary), self.wires)
+        with as_device_errors():
+            return _gates(definitions.unitary_cells(_constant(self), self.name), self.wires)
 
     def adjoint(self) -> "ModeUnitary":
         """The conjugate transpose."""
@@ -85,17 +80,27 @@ class ModeState(WideOperation):
     num_params = 1
     ndim_params = (1,)
 
-    def __init__(self, amplitudes: Any, wires: Any, id: str | None = None) -> None:
+    def __init__(self, amplitudes: TensorLike, wires: WiresLike, id: str | None = None) -> None:
         super().__init__(as_tensor(amplitudes), wires=wires, id=id)
         self._require_shape("amplitudes", (len(self.wires),))
 
-    def decomposition(self) -> list[Any]:
+    def decomposition(self) -> list[Operator]:
         """An X on the first wire, then gates between successive wires, for other devices."""
-        state = as_unit_vector(constant_value(self), f"The state of {self.name}")
-        return [qml.X(self.wires[0]), *_gates(state_cells(state), self.wires)]
+        with as_device_errors():
+            cells = definitions.state_cells(_constant(self), self.name)
+        return [qml.X(self.wires[0]), *_gates(cells, self.wires)]
 
 
-def _gates(cells: Cells, wires: Sequence[Any]) -> list[Any]:
+def _constant(op: Operator) -> NDArray[Any]:
+    if is_traced(op.data[0]):
+        raise DeviceError(
+            f"{op.name} cannot be differentiated or traced through its decomposition, whose angles "
+            "are found numerically. Use superlattice.sim with diff_method='adjoint' and no shots."
+        )
+    return to_numpy(op.data[0])
+
+
+def _gates(cells: definitions.Cells, wires: Wires) -> list[Operator]:
     gates = []
     for lower, theta, phi in cells[0]:
         gates += [

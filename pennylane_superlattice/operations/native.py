@@ -5,19 +5,31 @@ from collections.abc import Sequence
 from typing import Any
 
 import pennylane as qml
+from pennylane.debugging.debugger import PLDB
+from pennylane.operation import Operator
+from pennylane.typing import TensorLike
+from pennylane.wires import Wires, WiresLike
 
 import superlattice as sl
-from pennylane_superlattice.operations import WideOperation
+from pennylane_superlattice.errors import as_device_errors
+from pennylane_superlattice.operations.wide import WideOperation
 from pennylane_superlattice.parameters import as_tensor
-from superlattice.arrays import Shape
-from superlattice.circuits.definitions import pulse_hops, with_phase_as_light
-from superlattice.errors import InputError
-from superlattice.native.instructions import Instruction
-from superlattice.native.lattice import as_shape
-from superlattice.native.program import as_program
+from superlattice.interface import arrays, as_program, as_shape, definitions
 
 
-class GlobalX(WideOperation):
+class Pulse(WideOperation):
+    """A native instruction. ``exact_for`` names the atoms that `to_native` compiled it for."""
+
+    exact_for: str | None = None
+
+
+class ChainHop(qml.IsingXY):
+    """A hop of a `GlobalX` that was decomposed without a shape, and so as if on a chain."""
+
+    name = "IsingXY"
+
+
+class GlobalX(Pulse):
     """The tunnelling pulse ``[[c, -is], [-is, c]]`` (c, s = cos, sin of angle / 2) on every pair.
 
     Args:
@@ -25,7 +37,8 @@ class GlobalX(WideOperation):
         parity: 0 pairs sites (0, 1), (2, 3), ...; 1 pairs (1, 2), (3, 4), ...
         wires: All the device's wires, in order.
         axis: In 2D, 0 pairs sites within columns and 1 within rows.
-        shape: The lattice's shape. Only other devices need it, to decompose a 2D pulse.
+        shape: The lattice's shape, which a 2D pulse needs in order to be decomposed. Within a
+            QNode on ``superlattice.sim``, it is that of the device.
     """
 
     num_params = 1
@@ -34,16 +47,16 @@ class GlobalX(WideOperation):
 
     def __init__(
         self,
-        angle: Any,
+        angle: TensorLike,
         parity: int,
-        wires: Any,
+        wires: WiresLike,
         *,
         axis: int = 0,
         shape: Sequence[int] | None = None,
         id: str | None = None,
     ) -> None:
         pulse, wires = sl.GlobalX(0, parity, axis), qml.wires.Wires(wires)
-        lattice = None if shape is None else as_shape(shape, sites=len(wires))
+        lattice = _active_shape(wires) if shape is None else as_shape(shape, sites=len(wires))
         self._hyperparameters = {"parity": pulse.parity, "axis": pulse.axis, "shape": lattice}
         super().__init__(angle, wires=wires, id=id)
 
@@ -52,13 +65,16 @@ class GlobalX(WideOperation):
         """Each pair adds ±1/2 to the generator's spectrum, whatever the number of atoms."""
         return [tuple(step / 2 for step in range(1, max(len(self.wires) // 2 * 2, 2) + 1))]
 
-    def decomposition(self) -> list[Any]:
+    def decomposition(self) -> list[Operator]:
         """An ``IsingXY`` on each pair, with CZ gates for the string of a vertical hop."""
         options, gates = self.hyperparameters, []
         pulse = sl.GlobalX(0, options["parity"], options["axis"])
-        for lower, upper, between in pulse_hops(options["shape"] or (len(self.wires),), pulse):
+        with as_device_errors():
+            hops = list(definitions.pulse_hops(options["shape"] or (len(self.wires),), pulse))
+        hop = qml.IsingXY if options["shape"] else ChainHop
+        for lower, upper, between in hops:
             gates += [qml.CZ([self.wires[lower], self.wires[site]]) for site in between]
-            gates.append(qml.IsingXY(-self.data[0], [self.wires[lower], self.wires[upper]]))
+            gates.append(hop(-self.data[0], [self.wires[lower], self.wires[upper]]))
             gates += [qml.CZ([self.wires[lower], self.wires[site]]) for site in between]
         return gates
 
@@ -71,7 +87,10 @@ class GlobalX(WideOperation):
         return [GlobalX(z * self.data[0], wires=self.wires, **self.hyperparameters)]
 
     def label(
-        self, decimals: int | None = None, base_label: str | None = None, cache: Any = None
+        self,
+        decimals: int | None = None,
+        base_label: str | None = None,
+        cache: dict[str, Any] | None = None,
     ) -> str:
         """The name and the pairs, such as ``GlobalX[even](1.57)``."""
         pairs = ("even", "odd")[self.hyperparameters["parity"]]
@@ -81,17 +100,24 @@ class GlobalX(WideOperation):
         return str(qml.operation.Operation.label(self, decimals, name, cache))
 
 
-class LocalZ(WideOperation):
+def _active_shape(wires: Wires) -> arrays.Shape | None:
+    """The 2D lattice of the QNode being recorded, whose transforms may decompose a pulse."""
+    device = PLDB.get_active_device() if PLDB.has_active_dev() else None
+    shape: arrays.Shape = getattr(device, "lattice_shape", ())
+    return shape if len(shape) == 2 and math.prod(shape) == len(wires) else None
+
+
+class LocalZ(Pulse):
     """One Z layer: an atom on ``wires[j]`` gains the phase ``exp(i * angles[j])``."""
 
     num_params = 1
     ndim_params = (1,)
 
-    def __init__(self, angles: Any, wires: Any, id: str | None = None) -> None:
+    def __init__(self, angles: TensorLike, wires: WiresLike, id: str | None = None) -> None:
         super().__init__(as_tensor(angles), wires=wires, id=id)
         self._require_shape("angles", (len(self.wires),))
 
-    def decomposition(self) -> list[Any]:
+    def decomposition(self) -> list[Operator]:
         """A ``PhaseShift`` on each wire."""
         return [qml.PhaseShift(self.data[0][..., j], wire) for j, wire in enumerate(self.wires)]
 
@@ -109,26 +135,28 @@ class NativeProgram(WideOperation):
 
     num_params = 0
 
-    def __init__(self, program: sl.Program, wires: Any, id: str | None = None) -> None:
+    def __init__(self, program: sl.Program, wires: WiresLike, id: str | None = None) -> None:
         self._hyperparameters = {"program": as_program(program)}
         super().__init__(wires=wires, id=id)
         if len(self.wires) != math.prod(program.shape):
-            raise InputError(
+            raise ValueError(
                 f"A program of shape {program.shape} needs {program.sites} wires, not "
                 f"{len(self.wires)}."
             )
 
-    def decomposition(self) -> list[Any]:
+    def decomposition(self) -> list[Operator]:
         """The program's instructions."""
         program = self.hyperparameters["program"]
-        return as_operations(with_phase_as_light(program), program.shape, self.wires)
+        return as_operations(definitions.with_phase_as_light(program), program.shape, self.wires)
 
     def adjoint(self) -> "NativeProgram":
         """The inverse program."""
         return NativeProgram(self.hyperparameters["program"].inverse(), self.wires)
 
 
-def as_operations(instructions: Sequence[Instruction], shape: Shape, wires: Any) -> list[Any]:
+def as_operations(
+    instructions: Sequence[sl.GlobalX | sl.LocalZ], shape: arrays.Shape, wires: Wires
+) -> list[Pulse]:
     """The core's instructions as operations."""
     return [
         LocalZ(pulse.angles, wires)

@@ -1,0 +1,1 @@
+"""From PennyLane operations, through a few kinds of leaf, to the core's operations."""

@@ -1,0 +1,203 @@
+"""Leaves that are known by their qubit matrix alone."""
+
+import functools
+from abc import abstractmethod
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pennylane as qml
+import scipy
+from numpy.typing import NDArray
+from pennylane.exceptions import DeviceError, ParameterFrequenciesUndefinedError
+from pennylane.operation import Operator
+
+from pennylane_superlattice.lowering.leaves import (
+    Leaf,
+    Numbers,
+    Parameter,
+    SiteOf,
+    Values,
+    batch_axes,
+    operations_of,
+)
+from superlattice.interface import arrays, inputs, limits, modifiers
+from superlattice.interface import operations as ops
+
+_GENERATORS: dict[tuple[type, int], arrays.ComplexArray] = {}
+
+
+@dataclass(frozen=True, eq=False)
+class ByMatrix(Leaf):
+    """A gate on a few ``wires`` whose matrix is some function of its parameters."""
+
+    wires: tuple[Hashable, ...]
+
+    @abstractmethod
+    def matrix(self, values: Values) -> NDArray[Any]:
+        """The matrix at these values."""
+
+    def operations(self, values: Values, numbers: Numbers, site_of: SiteOf) -> list[ops.Operation]:
+        """One qubit gate, with a slope for each entry of a parameter that moves."""
+        for value in values:
+            if not np.isfinite(value).all():
+                inputs.as_numbers(value, f"The parameters of {self.name}")
+        matrix = self.matrix(values)
+        slopes = {
+            number + entry: self._slope(values, index, entry, matrix)
+            for index, number in enumerate(numbers)
+            if number is not None
+            for entry in range(values[index].size)
+        }
+        return [ops.QubitGate(self.name, tuple(site_of[w] for w in self.wires), matrix, slopes)]
+
+    def parameter(self, index: int) -> Parameter:
+        """A scalar is an angle."""
+        scalar = qml.math.ndim(self.values[index]) == self.batched[index]
+        return Parameter(self.name, "angle" if scalar else "array")
+
+    def _slope(
+        self, values: Values, index: int, entry: int, matrix: NDArray[Any]
+    ) -> arrays.ComplexArray:
+        """Extrapolated central differences of the gate's own matrix, good to about 1e-11."""
+        value = values[index]
+        if np.iscomplexobj(value):
+            raise DeviceError(
+                f"{self.name} cannot be differentiated by a complex parameter here. Give it a real "
+                "angle, or train a ModeUnitary."
+            )
+        direction = np.eye(1, value.size, entry).reshape(value.shape)
+
+        def difference(step: float) -> arrays.ComplexArray:
+            up, down = (
+                self.matrix([*values[:index], value + move * direction, *values[index + 1 :]])
+                for move in (step, -step)
+            )
+            return np.asarray((up - down) / (2 * step), dtype=complex)
+
+        for step in (2.0**-10, 2.0**-14, 2.0**-18):
+            fine, coarse = difference(step), difference(2 * step)
+            if np.abs(fine - coarse).max() <= 1e-5 * max(1, np.abs(fine).max()):
+                return (4 * fine - coarse) / 3
+        raise DeviceError(
+            f"{self.name} cannot be differentiated at {value}: its matrix is not smooth there."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Gate(ByMatrix):
+    """An operation that holds no other."""
+
+    op: Operator
+
+    @classmethod
+    def of(cls, op: Operator, name: str) -> "Gate":
+        """The leaf of an operation."""
+        wires = () if isinstance(op, qml.GlobalPhase) else tuple(op.wires)
+        return cls(name, tuple(op.data), batch_axes(op), wires, op)
+
+    def matrix(self, values: Values) -> NDArray[Any]:
+        """The operation's matrix, in double precision unless it is given as one."""
+        op = self.op
+        exact = [v if v.ndim > 1 or np.iscomplexobj(v) else v.astype(float)[()] for v in values]
+        if isinstance(op, qml.GlobalPhase):
+            return np.full((1, 1), np.exp(-1j * exact[0]))
+        if self._is_plain:
+            return np.asarray(op.compute_matrix(*exact))
+        op = qml.ops.functions.bind_new_parameters(op, exact) if exact else op
+        return np.asarray(op.matrix() if op.has_matrix else qml.matrix(op))
+
+    def parameter(self, index: int) -> Parameter:
+        """What the operation itself says of its shift rule."""
+        found, op = super().parameter(index), self.op
+        if isinstance(op, qml.GlobalPhase):
+            return replace(found, spectrum=lambda: np.array([-1.0]))
+        if getattr(op, "grad_method", None) != "A":
+            return found
+        recipes = op.grad_recipe or [None] * len(op.data)
+        try:
+            frequencies = op.parameter_frequencies[index]
+        except ParameterFrequenciesUndefinedError:
+            frequencies = None
+        return replace(
+            found, spectrum=self._spectrum, frequencies=frequencies, recipe=recipes[index]
+        )
+
+    @functools.cached_property
+    def _is_plain(self) -> bool:
+        """Whether the operation is one of PennyLane's own gates, and has no options."""
+        built_in = type(self.op).__module__.startswith("pennylane.ops.qubit")
+        return built_in and self.op.has_matrix and not self.op.hyperparameters
+
+    def _spectrum(self) -> arrays.FloatArray | None:
+        known = self.op.has_generator and len(self.wires) <= limits.MAX_MATRIX_WIRES
+        return np.linalg.eigvalsh(self._generator()).astype(float) if known else None
+
+    def _generator(self) -> arrays.ComplexArray:
+        return np.asarray(qml.matrix(self.op.generator(), wire_order=self.op.wires))
+
+    def _slope(
+        self, values: Values, index: int, entry: int, matrix: NDArray[Any]
+    ) -> arrays.ComplexArray:
+        if not (self._is_plain and self.op.has_generator):
+            return super()._slope(values, index, entry, matrix)
+        key = type(self.op), len(self.wires)
+        if key not in _GENERATORS:
+            _GENERATORS[key] = self._generator()
+        return np.asarray(1j * _GENERATORS[key] @ matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class Formula(ByMatrix):
+    """A sum, a multiple or an exponential of operators that need not be gates themselves."""
+
+    evaluate: Callable[[Values], NDArray[Any]]
+
+    @classmethod
+    def of(cls, op: Operator, name: str) -> "Formula":
+        """The leaf of an operator, with the parameters of all that it holds."""
+        exponential = isinstance(op, qml.ops.Exp)
+        inner, structure = qml.pytrees.flatten(op.base if exponential else op)
+
+        def matrix(values: Values) -> NDArray[Any]:
+            rebuilt = qml.pytrees.unflatten([value[()] for value in values], structure)
+            return np.asarray(qml.matrix(rebuilt, wire_order=op.wires))
+
+        if not exponential:
+            return cls(name, tuple(inner), (False,) * len(inner), tuple(op.wires), matrix)
+        real = isinstance(op, qml.ops.Evolution)
+        times = (op.data[0],) if real else (-qml.math.imag(op.coeff), qml.math.real(op.coeff))
+
+        def exponentiated(values: Values) -> NDArray[Any]:
+            factor = -1j * values[0] + (0 if real else values[1])
+            return np.asarray(scipy.linalg.expm(factor * matrix(values[len(times) :])))
+
+        batched = tuple(qml.math.ndim(time) > 0 for time in times) + (False,) * len(inner)
+        return cls(name, (*times, *inner), batched, tuple(op.wires), exponentiated)
+
+    def matrix(self, values: Values) -> NDArray[Any]:
+        """The operator's matrix."""
+        return self.evaluate(values)
+
+
+@dataclass(frozen=True, eq=False)
+class Power(ByMatrix):
+    """A power of the product of some leaves, on PennyLane's branch."""
+
+    parts: tuple[Leaf, ...]
+    exponent: float
+
+    @classmethod
+    def of(cls, op: Operator, name: str, parts: list[Leaf]) -> "Power":
+        """The leaf of a ``Pow`` whose base was lowered to ``parts``."""
+        values = tuple(value for part in parts for value in part.values)
+        batched = tuple(flag for part in parts for flag in part.batched)
+        return cls(name, values, batched, tuple(op.wires), tuple(parts), op.z)
+
+    def matrix(self, values: Values) -> NDArray[Any]:
+        """The power of the parts' matrix."""
+        site_of = {wire: site for site, wire in enumerate(self.wires)}
+        inner = operations_of(self.parts, values, None, site_of)
+        base = modifiers.qubit_matrix(inner, range(len(self.wires)))
+        return np.asarray(scipy.linalg.fractional_matrix_power(base, self.exponent))

@@ -1,0 +1,1 @@
+"""From PennyLane measurements to the core's quantities and readings."""

@@ -1,0 +1,1 @@
+"""Our own operations, which also run on other devices."""
