@@ -1,3 +1,5 @@
+import warnings
+
 import ffsim
 import numpy as np
 import pytest
@@ -148,14 +150,13 @@ def test_pauli_evolution_is_exact_and_builds_no_large_matrix(level):
 def test_level_3_never_runs_a_trotter_step_silently(words):
     circuit = QuantumCircuit(3)
     circuit.append(gates.PauliEvolutionGate(SparsePauliOp(words), 0.8), range(3))
-    # Qiskit merges the pieces of a complex hop into blocks that a user could have written.
-    notice = (
-        pytest.warns(UserWarning, match=ROUTE)
-        if "XYI" in words
-        else pytest.raises(TranspilerError, match=ROUTE)
-    )
-    with notice:
-        transpile(circuit, qs.SuperlatticeBackend(3), optimization_level=3)
+    backend = qs.SuperlatticeBackend(3)
+    with pytest.warns(UserWarning, match=f"Trotter.*{ROUTE}"):
+        assert set(transpile(circuit, backend, optimization_level=3).count_ops()) <= NATIVE
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        native = backend.pass_manager(3).run(circuit)
+    states = 1 << np.arange(3)
+    assert_close(replay(qs.to_program(native)), Operator(circuit).data[np.ix_(states, states)])
 
 
 @every_level

@@ -1,7 +1,6 @@
 """What the two backends share: jobs, results and sampling."""
 
 import dataclasses
-import uuid
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Sequence
@@ -10,37 +9,50 @@ from typing import Any
 import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
-from qiskit.providers import BackendV2, JobStatus, JobV1, Options
-from qiskit.result import Result
+from qiskit.providers import BackendV2, JobV1, Options
+from qiskit.quantum_info import SparsePauliOp
 from qiskit.result.models import ExperimentResult, ExperimentResultData
+from qiskit.transpiler import (
+    StagedPassManager,
+    Target,
+    TranspileLayout,
+    generate_preset_pass_manager,
+)
 
 import superlattice as sl
 from qiskit_superlattice.errors import as_qiskit_errors
-from qiskit_superlattice.readout import require_bound, split_readout
-from qiskit_superlattice.translation import require_fit
-from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed
-from superlattice.inputs import as_generator, as_integer
+from qiskit_superlattice.lowering.readout import require_bound, split_readout
+from qiskit_superlattice.lowering.rules import require_fit
+from qiskit_superlattice.running.jobs import FinishedJob
+from qiskit_superlattice.transpiling.stages import STAGE
+from superlattice.interface import arrays, inputs
 
 
 class Compiled(ABC):
-    """A circuit's native program, and what running it gives."""
+    """A circuit's native program, and what running it gives.
+
+    Images and operators are on the circuit's qubits, where a layout may have left them. Amplitudes
+    and occupations are on the sites, where the circuit that the user wrote leaves its atoms.
+    """
 
     program: sl.Program
 
     @abstractmethod
-    def images(self, shots: int, rng: np.random.Generator) -> IntArray:
+    def images(self, shots: int, rng: np.random.Generator) -> arrays.IntArray:
         """The count on each qubit, of shape (shots, qubits)."""
 
     @abstractmethod
-    def amplitudes(self) -> ComplexArray:
+    def amplitudes(self) -> arrays.ComplexArray:
         """The atom's amplitude on each site."""
 
     @abstractmethod
-    def occupations(self, rng: np.random.Generator) -> FloatArray:
+    def occupations(self, rng: np.random.Generator) -> arrays.FloatArray:
         """The mean number of atoms on each site."""
 
     @abstractmethod
-    def expectations(self, operators: Sequence[Any], rng: np.random.Generator) -> FloatArray:
+    def expectations(
+        self, operators: Sequence[SparsePauliOp], rng: np.random.Generator
+    ) -> arrays.FloatArray:
         """The expectation value of each ``SparsePauliOp``."""
 
     def metadata(self) -> dict[str, Any]:
@@ -51,12 +63,12 @@ class Compiled(ABC):
 class LatticeBackend(BackendV2):
     """A backend that compiles each circuit to a native program and simulates that."""
 
-    def __init__(self, name: str, target: Any, seed: Seed) -> None:
+    def __init__(self, name: str, target: Target, seed: arrays.Seed) -> None:
         super().__init__(name=name, backend_version=sl.__version__)
-        self._target, self._rng = target, as_generator(seed)
+        self._target, self._rng = target, inputs.as_generator(seed)
 
     @property
-    def target(self) -> Any:
+    def target(self) -> Target:
         """What the transpiler may hand to this backend."""
         return self._target
 
@@ -65,30 +77,43 @@ class LatticeBackend(BackendV2):
         """A job may hold any number of circuits."""
 
     @classmethod
-    def _default_options(cls) -> Any:
+    def _default_options(cls) -> Options:
         return Options(shots=1024, memory=False, seed_simulator=None)
 
     @abstractmethod
-    def _compile_gates(self, gates: Any) -> Compiled: ...
+    def _compile_gates(self, gates: QuantumCircuit, layout: TranspileLayout | None) -> Compiled: ...
 
-    def _compile(self, circuit: Any) -> tuple[Compiled, dict[int, int]]:
+    def pass_manager(self, optimization_level: int = 2, **options: Any) -> StagedPassManager:
+        """A pass manager that is exact for every circuit: ``backend.pass_manager().run(circuit)``.
+
+        It leaves out Qiskit's init stage, which can Trotterise an evolution, drop small rotations
+        and move swaps. The arguments are those of ``generate_preset_pass_manager``.
+        """
+        return generate_preset_pass_manager(
+            optimization_level, backend=self, **(self._stages() | options)
+        )
+
+    def _stages(self) -> dict[str, str]:
+        return {"init_method": STAGE}
+
+    def _compile(self, circuit: QuantumCircuit) -> tuple[Compiled, dict[int, int]]:
         """Check and compile any circuit, transpiled or not; also give each bit's qubit."""
         readout = split_readout(circuit)
         require_bound(circuit)
         require_fit(circuit.num_qubits, self.num_qubits)
-        return self._compile_gates(readout.gates), readout.measured
+        return self._compile_gates(readout.gates, circuit.layout), readout.measured
 
-    def amplitudes(self, circuit: Any) -> ComplexArray:
+    def amplitudes(self, circuit: QuantumCircuit) -> arrays.ComplexArray:
         """One atom's amplitude on each site, just before the measurements."""
         with as_qiskit_errors():
             return self._compile(circuit)[0].amplitudes()
 
-    def occupations(self, circuit: Any) -> FloatArray:
+    def occupations(self, circuit: QuantumCircuit) -> arrays.FloatArray:
         """The mean number of atoms on each site, without sampling."""
         with as_qiskit_errors():
             return self._compile(circuit)[0].occupations(self._rng)
 
-    def run(self, run_input: Any, **options: Any) -> Any:
+    def run(self, run_input: QuantumCircuit | Sequence[QuantumCircuit], **options: Any) -> JobV1:
         """Run one circuit or a list, and return the finished job.
 
         The options are ``shots``, ``memory`` and ``seed_simulator``. Each experiment's
@@ -102,15 +127,17 @@ class LatticeBackend(BackendV2):
             )
         circuits = run_input if isinstance(run_input, list | tuple) else [run_input]
         with as_qiskit_errors():
-            shots = as_integer(settings["shots"], "shots", minimum=1)
+            shots = inputs.as_integer(settings["shots"], "shots", minimum=1)
             seed = settings["seed_simulator"]
-            rng = self._rng if seed is None else as_generator(seed)
+            rng = self._rng if seed is None else inputs.as_generator(seed)
             results = [
                 self._run_one(circuit, shots, settings["memory"], rng) for circuit in circuits
             ]
-        return _FinishedJob(self, results)
+        return FinishedJob(self, results)
 
-    def _run_one(self, circuit: QuantumCircuit, shots: int, memory: bool, rng: Any) -> Any:
+    def _run_one(
+        self, circuit: QuantumCircuit, shots: int, memory: bool, rng: np.random.Generator
+    ) -> ExperimentResult:
         compiled, measured = self._compile(circuit)
         data: dict[str, Any] = {}
         if measured:
@@ -131,35 +158,14 @@ class LatticeBackend(BackendV2):
             shots, True, ExperimentResultData(**data), header=header, metadata=metadata
         )
 
-    def _extra_data(self, images: IntArray) -> dict[str, Any]:
+    def _extra_data(self, images: arrays.IntArray) -> dict[str, Any]:
         return {}
 
 
-def read_bits(images: IntArray, measured: dict[int, int], circuit: Any) -> BoolArray:
+def read_bits(
+    images: arrays.IntArray, measured: dict[int, int], circuit: QuantumCircuit
+) -> arrays.BoolArray:
     """Every classical bit of every shot. A site reads as its count modulo 2."""
     bits = np.zeros((len(images), circuit.num_clbits), dtype=bool)
     bits[:, list(measured)] = (images & 1).astype(bool)[:, list(measured.values())]
     return bits
-
-
-class _FinishedJob(JobV1):
-    _async = False
-
-    def __init__(self, backend: Any, results: list[Any]) -> None:
-        super().__init__(backend, str(uuid.uuid4()))
-        self._result = Result(
-            backend_name=backend.name,
-            backend_version=backend.backend_version,
-            job_id=self.job_id(),
-            success=True,
-            results=results,
-        )
-
-    def submit(self) -> None:
-        raise QiskitError("This job has already run. Call backend.run for another.")
-
-    def result(self, timeout: float | None = None) -> Any:
-        return self._result
-
-    def status(self) -> Any:
-        return JobStatus.DONE

@@ -1,22 +1,21 @@
 """Split a circuit into its gates and its final measurements."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from qiskit.circuit import ControlFlowOp, QuantumCircuit
+from qiskit.circuit import ControlFlowOp, QuantumCircuit, Qubit
 
-from superlattice.errors import InputError
+from superlattice.interface import InputError
 
 
 @dataclass(frozen=True)
 class Readout:
     """``gates`` is a circuit without classical bits; ``measured`` maps each bit to its qubit."""
 
-    gates: Any
+    gates: QuantumCircuit
     measured: dict[int, int]
 
 
-def split_readout(circuit: Any) -> Readout:
+def split_readout(circuit: QuantumCircuit) -> Readout:
     """Refuse anything but gates followed by measurements. Barriers and delays do nothing."""
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"Expected a QuantumCircuit, not {type(circuit).__name__}.")
@@ -27,7 +26,12 @@ def split_readout(circuit: Any) -> Readout:
 
 
 def _collect(
-    circuit: Any, gates: Any, measured: dict[int, int], read: set[Any], bits: list[int], qubits: Any
+    circuit: QuantumCircuit,
+    gates: QuantumCircuit,
+    measured: dict[int, int],
+    read: set[Qubit],
+    bits: list[int],
+    qubits: list[Qubit],
 ) -> None:
     nested = qubits is not circuit.qubits
     outer = dict(zip(circuit.qubits, qubits, strict=True))
@@ -45,7 +49,7 @@ def _collect(
         if op.name == "measure" and op.definition is None:
             measured[clbits[0]] = gates.find_bit(targets[0]).index
             read.add(targets[0])
-        elif clbits and op.definition is not None:
+        elif clbits and getattr(op, "definition", None) is not None:
             gates.global_phase += op.definition.global_phase
             _collect(op.definition, gates, measured, read, clbits, targets)
         elif clbits or (read and not read.isdisjoint(targets)):
@@ -57,7 +61,7 @@ def _collect(
             gates._append(item.replace(qubits=targets) if nested else item)
 
 
-def require_bound(circuit: Any) -> None:
+def require_bound(circuit: QuantumCircuit) -> None:
     """Refuse a circuit that still has free parameters."""
     if circuit.num_parameters:
         names = ", ".join(parameter.name for parameter in list(circuit.parameters)[:5])

@@ -4,15 +4,17 @@ Only the total permutation is left, so where the swaps stood is unknown. Every p
 same qubit state, but for several fermions only some are free of interactions.
 """
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Sequence
 
+from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.circuit.library import PermutationGate
+from qiskit.transpiler import PropertySet
 
-from qiskit_superlattice.readout import Readout
+from qiskit_superlattice.lowering.readout import Readout
+from superlattice.interface import UnsupportedCircuitError
 
 
-def elided_sources(property_set: Any, circuit: Any) -> list[int] | None:
+def elided_sources(property_set: PropertySet, circuit: QuantumCircuit) -> list[int] | None:
     """Take the elided permutation out of a property set: site j must get ``sources[j]``."""
     elided = property_set.pop("virtual_permutation_layout", None)
     final = property_set.pop("final_layout", None)  # where applying a layout moves it
@@ -28,8 +30,25 @@ def elided_sources(property_set: Any, circuit: Any) -> list[int] | None:
     return [ends.get(circuit.qubits[source], source) for source in sources]
 
 
-def with_swaps(readout: Readout, sources: Sequence[int], *, early: bool) -> Readout:
-    """The circuit with the permutation right after the loading, or as late as it can be."""
+def with_swaps(
+    readout: Readout, sources: Sequence[int], check: Callable[[QuantumCircuit], object]
+) -> Readout:
+    """The circuit with its permutation at the end or, if ``check`` refuses that, at the start."""
+    for early in (False, True):
+        restored = _with_swaps_at(readout, sources, early=early)
+        try:
+            check(restored.gates)
+        except UnsupportedCircuitError as error:
+            refusal = error
+        else:
+            return restored
+    raise UnsupportedCircuitError(
+        f"{refusal} Qiskit has also moved this circuit's swaps, which backend.pass_manager() "
+        "would leave in place."
+    )
+
+
+def _with_swaps_at(readout: Readout, sources: Sequence[int], *, early: bool) -> Readout:
     gates = readout.gates
     output, number = gates.copy_empty_like(), {qubit: i for i, qubit in enumerate(gates.qubits)}
     site_of = list(range(gates.num_qubits))
@@ -42,7 +61,7 @@ def with_swaps(readout: Readout, sources: Sequence[int], *, early: bool) -> Read
         for site, wire in enumerate(wires):
             site_of[wire] = site
 
-    touched: set[Any] = set()
+    touched: set[Qubit] = set()
     rest = []
     for item in gates.data:
         if item.name == "x" and item.is_standard_gate() and item.qubits[0] not in touched:

@@ -1,49 +1,55 @@
 """Sampler and estimator for either backend. Each set of parameter values gets its own program."""
 
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
+from qiskit.circuit import QuantumCircuit
+from qiskit.exceptions import QiskitError
 from qiskit.primitives import (
     BaseEstimatorV2,
+    BasePrimitiveJob,
     BaseSamplerV2,
     BitArray,
     DataBin,
-    PrimitiveJob,
+    EstimatorPubLike,
     PrimitiveResult,
     PubResult,
+    SamplerPubLike,
     SamplerPubResult,
 )
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.primitives.containers.sampler_pub import SamplerPub
 from qiskit.quantum_info import SparsePauliOp
 
-from qiskit_superlattice.base import LatticeBackend, read_bits
 from qiskit_superlattice.errors import as_qiskit_errors
-from superlattice.arrays import Seed
-from superlattice.errors import InputError
-from superlattice.inputs import as_generator, as_integer, as_real
+from qiskit_superlattice.running.jobs import FinishedPrimitiveJob
+from qiskit_superlattice.running.lattice_backend import LatticeBackend, read_bits
+from superlattice.interface import InputError, arrays, inputs
+
+_Pub = TypeVar("_Pub")
 
 
 class _Primitive:
-    def __init__(self, backend: LatticeBackend, seed: Seed) -> None:
+    def __init__(self, backend: LatticeBackend, seed: arrays.Seed) -> None:
         if not isinstance(backend, LatticeBackend):
             raise TypeError(
                 f"backend must be a SuperlatticeBackend or a QuditBackend, not {backend!r:.60}."
             )
         self._backend = backend
-        self._rng = backend._rng if seed is None else as_generator(seed)
+        self._rng = backend._rng if seed is None else inputs.as_generator(seed)
 
-    def _submit(self, run_pub: Callable[[Any, np.random.Generator], Any], pubs: list[Any]) -> Any:
-        rng = np.random.default_rng(self._rng.integers(2**63))  # jobs may run side by side
-
-        def run() -> Any:
+    def _submit(
+        self, run_pub: Callable[[_Pub, np.random.Generator], PubResult], pubs: list[_Pub]
+    ) -> BasePrimitiveJob:
+        rng = np.random.default_rng(self._rng.integers(2**63))  # threads may share a primitive
+        try:
             with as_qiskit_errors():
-                return PrimitiveResult([run_pub(pub, rng) for pub in pubs], {"version": 2})
-
-        job = PrimitiveJob(run)
-        job._submit()
-        return job
+                results = [run_pub(pub, rng) for pub in pubs]
+        except QiskitError as refusal:
+            return FinishedPrimitiveJob(refusal)
+        return FinishedPrimitiveJob(PrimitiveResult(results, {"version": 2}))
 
 
 class SamplerV2(_Primitive, BaseSamplerV2):
@@ -56,17 +62,17 @@ class SamplerV2(_Primitive, BaseSamplerV2):
     """
 
     def __init__(
-        self, backend: LatticeBackend, *, default_shots: int = 1024, seed: Seed = None
+        self, backend: LatticeBackend, *, default_shots: int = 1024, seed: arrays.Seed = None
     ) -> None:
         super().__init__(backend, seed)
-        self._default_shots = as_integer(default_shots, "default_shots", minimum=1)
+        self._default_shots = inputs.as_integer(default_shots, "default_shots", minimum=1)
 
-    def run(self, pubs: Iterable[Any], *, shots: int | None = None) -> Any:
+    def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> BasePrimitiveJob:
         """Sample each (circuit, parameter values, shots) PUB."""
         shots = self._default_shots if shots is None else shots
         return self._submit(self._run_pub, [SamplerPub.coerce(pub, shots) for pub in pubs])
 
-    def _run_pub(self, pub: Any, rng: np.random.Generator) -> Any:
+    def _run_pub(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult:
         circuit, resources = pub.circuit, np.empty(pub.shape, dtype=object)
         bits = np.zeros((*pub.shape, pub.shots, circuit.num_clbits), dtype=bool)
         for index in np.ndindex(pub.shape):
@@ -98,17 +104,19 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
     """
 
     def __init__(
-        self, backend: LatticeBackend, *, default_precision: float = 0.0, seed: Seed = None
+        self, backend: LatticeBackend, *, default_precision: float = 0.0, seed: arrays.Seed = None
     ) -> None:
         super().__init__(backend, seed)
-        self._default_precision = as_real(default_precision, "default_precision")
+        self._default_precision = inputs.as_real(default_precision, "default_precision")
 
-    def run(self, pubs: Iterable[Any], *, precision: float | None = None) -> Any:
+    def run(
+        self, pubs: Iterable[EstimatorPubLike], *, precision: float | None = None
+    ) -> BasePrimitiveJob:
         """Evaluate each (circuit, observables, parameter values, precision) PUB."""
         precision = self._default_precision if precision is None else precision
         return self._submit(self._run_pub, [EstimatorPub.coerce(pub, precision) for pub in pubs])
 
-    def _run_pub(self, pub: Any, rng: np.random.Generator) -> Any:
+    def _run_pub(self, pub: EstimatorPub, rng: np.random.Generator) -> PubResult:
         bindings = pub.parameter_values
         binding_of = np.broadcast_to(np.arange(bindings.size).reshape(bindings.shape), pub.shape)
         observables = np.broadcast_to(np.array(pub.observables.tolist(), object), pub.shape)
@@ -132,5 +140,5 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
         )
 
 
-def _metadata(circuit: Any, resources: Any) -> dict[str, Any]:
+def _metadata(circuit: QuantumCircuit, resources: NDArray[np.object_]) -> dict[str, Any]:
     return {"circuit_metadata": circuit.metadata, "resources": resources.tolist()}

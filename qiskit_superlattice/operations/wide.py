@@ -6,16 +6,25 @@ gate that went through QPY is read from its definition.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from qiskit.circuit import Gate, Instruction, QuantumCircuit
+from qiskit.circuit import Gate, ParameterExpression, QuantumCircuit
 from qiskit.circuit.library import XXPlusYYGate
 
-from superlattice.arrays import frozen
-from superlattice.circuits.definitions import unitary_cells
-from superlattice.inputs import as_hermitian, as_numbers, as_unitary
+from superlattice.interface import arrays, definitions, inputs, near_unitary
+
+
+class WideGate(Gate):
+    """A gate whose parameters may be expressions."""
+
+    def _qasm_decomposition(self) -> Gate:
+        """OpenQASM's exporter would put an expression both in the call and in the definition."""
+        if not self.is_parameterized():
+            return self
+        exported = Gate(self.name, self.num_qubits, list(self.definition.parameters))
+        exported.definition = self.definition
+        return exported
 
 
 class ModeUnitary(Gate):
@@ -27,11 +36,11 @@ class ModeUnitary(Gate):
     """
 
     def __init__(self, unitary: ArrayLike, *, label: str | None = None) -> None:
-        self.unitary = frozen(as_unitary(unitary, "The matrix of ModeUnitary").copy())
+        self.unitary = arrays.frozen(near_unitary(unitary, "The matrix of ModeUnitary")[0].copy())
         super().__init__("mode_unitary", len(self.unitary), [], label=label)
 
     def _define(self) -> None:
-        cells, phases = unitary_cells(self.unitary)
+        cells, phases = definitions.unitary_cells(self.unitary, "ModeUnitary")
         circuit = QuantumCircuit(self.num_qubits)
         for lower, theta, phi in cells:
             circuit.append(XXPlusYYGate(2 * theta, phi + math.pi / 2), [lower, lower + 1])
@@ -41,22 +50,21 @@ class ModeUnitary(Gate):
 
     def inverse(self, annotated: bool = False) -> "ModeUnitary":
         """The conjugate transpose."""
-        inverse = ModeUnitary.__new__(ModeUnitary)  # its precision was checked when it was given
-        inverse.unitary = frozen(np.ascontiguousarray(self.unitary.conj().T))
-        Gate.__init__(inverse, self.name, self.num_qubits, [])
-        return inverse
+        return ModeUnitary(self.unitary.conj().T)
 
 
-class HoppingEvolution(Gate):
+class HoppingEvolution(WideGate):
     """``exp(-i time Σ hamiltonian[i, j] a†_i a_j)``, exactly, for a Hermitian N x N matrix.
 
     It is the `ModeUnitary` of ``exp(-i hamiltonian time)``. The time may be a ``Parameter``.
     """
 
-    def __init__(self, hamiltonian: ArrayLike, time: Any, *, label: str | None = None) -> None:
-        self.hamiltonian = frozen(as_hermitian(hamiltonian, "The Hamiltonian"))
+    def __init__(
+        self, hamiltonian: ArrayLike, time: float | ParameterExpression, *, label: str | None = None
+    ) -> None:
+        self.hamiltonian = arrays.frozen(inputs.as_hermitian(hamiltonian, "The Hamiltonian"))
         if not hasattr(time, "parameters"):
-            time = as_numbers(time, "time").item()
+            time = inputs.as_numbers(time, "time").item()
         super().__init__("hopping_evolution", len(self.hamiltonian), [time], label=label)
 
     def _define(self) -> None:
@@ -71,13 +79,3 @@ class HoppingEvolution(Gate):
     def inverse(self, annotated: bool = False) -> "HoppingEvolution":
         """The evolution backwards in time."""
         return HoppingEvolution(self.hamiltonian, -self.params[0])
-
-
-class Sealed(Instruction):
-    """Part of a circuit that Qiskit's passes must not touch, kept whole until it is compiled."""
-
-    NAME = "mode_circuit"
-
-    def __init__(self, circuit: Any) -> None:
-        super().__init__(self.NAME, circuit.num_qubits, 0, list(circuit.parameters))
-        self.definition = circuit

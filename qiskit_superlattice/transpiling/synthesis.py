@@ -1,23 +1,21 @@
 """The transpiler pass that compiles a circuit to native pulses."""
 
 import dataclasses
-import math
 from collections.abc import Sequence
-from typing import Any
 
-import numpy as np
-from qiskit.circuit import QuantumRegister
+from qiskit.circuit import QuantumCircuit, QuantumRegister
 from qiskit.converters import circuit_to_dag, dag_to_circuit
+from qiskit.dagcircuit import DAGCircuit
 from qiskit.transpiler import Layout, TransformationPass
 
-from qiskit_superlattice.elision import elided_sources, with_swaps
 from qiskit_superlattice.errors import as_qiskit_errors
-from qiskit_superlattice.gates import Sealed
-from qiskit_superlattice.native_gates import append_pulses
-from qiskit_superlattice.readout import Readout, split_readout
-from qiskit_superlattice.translation import require_fit, translate
-from superlattice.circuits.apparatus import Apparatus, native_form
-from superlattice.errors import UnsupportedCircuitError
+from qiskit_superlattice.lowering.elision import elided_sources, with_swaps
+from qiskit_superlattice.lowering.parametric import with_generic_values
+from qiskit_superlattice.lowering.readout import split_readout
+from qiskit_superlattice.lowering.rules import lower, require_fit
+from qiskit_superlattice.operations.native import append_pulses
+from qiskit_superlattice.operations.sealed import append_exportably, sealed
+from superlattice.interface import Apparatus
 
 
 class LatticePass(TransformationPass):
@@ -28,6 +26,7 @@ class LatticePass(TransformationPass):
             circuit. A narrower circuit is padded with empty sites.
         scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
         statistics: The kind of atoms, which decides what is exact for several.
+        qubits_initially_zero: If False, the result must be exact for any input state.
     """
 
     def __init__(
@@ -36,14 +35,16 @@ class LatticePass(TransformationPass):
         *,
         scheme: str = "z2x2",
         statistics: str = "fermions",
+        qubits_initially_zero: bool = True,
     ) -> None:
         super().__init__()
+        self._any_atoms = not qubits_initially_zero
         self._fixed_shape = shape is not None
         self._apparatus = Apparatus.from_options(
             None, shape=1 if shape is None else shape, scheme=scheme, statistics=statistics
         )
 
-    def run(self, dag: Any) -> Any:
+    def run(self, dag: DAGCircuit) -> DAGCircuit:
         """Rewrite the gates, and put the measurements after them."""
         circuit, apparatus = dag_to_circuit(dag, copy_operations=False), self._apparatus
         if not self._fixed_shape:
@@ -51,7 +52,9 @@ class LatticePass(TransformationPass):
         with as_qiskit_errors():
             require_fit(circuit.num_qubits, apparatus.sites)
             self._pad(circuit, apparatus.sites)
-            readout = self._with_elided_swaps(split_readout(circuit), apparatus)
+            readout = split_readout(circuit)
+            if (sources := elided_sources(self.property_set, readout.gates)) is not None:
+                readout = with_swaps(readout, sources, lambda gates: _check(gates, apparatus))
             output = circuit.copy_empty_like()
             output.global_phase = 0
             self._rewrite(readout.gates, apparatus, output)
@@ -60,11 +63,11 @@ class LatticePass(TransformationPass):
             output.measure(list(readout.measured.values()), list(readout.measured))
         return circuit_to_dag(output, copy_operations=False)
 
-    def _rewrite(self, gates: Any, apparatus: Apparatus, output: Any) -> None:
+    def _rewrite(self, gates: QuantumCircuit, apparatus: Apparatus, output: QuantumCircuit) -> None:
         """Append the gates as one instruction that other passes leave alone."""
-        output.append(Sealed(gates), output.qubits, copy=False)
+        output.append(sealed(gates), output.qubits, copy=False)
 
-    def _pad(self, circuit: Any, sites: int) -> None:
+    def _pad(self, circuit: QuantumCircuit, sites: int) -> None:
         """Add the empty sites as a layout, which observables can follow by ``apply_layout``."""
         if circuit.num_qubits == sites:
             return
@@ -83,23 +86,6 @@ class LatticePass(TransformationPass):
             self.property_set["original_qubit_indices"] |= added
         circuit.add_register(spare)
 
-    def _with_elided_swaps(self, readout: Readout, apparatus: Apparatus) -> Readout:
-        sources = elided_sources(self.property_set, readout.gates)
-        if sources is None:
-            return readout
-        for early in (False, True):
-            restored = with_swaps(readout, sources, early=early)
-            try:
-                _check(restored.gates, apparatus)
-            except UnsupportedCircuitError as error:
-                refusal = error
-            else:
-                return restored
-        raise UnsupportedCircuitError(
-            f"{refusal} Qiskit has also moved this circuit's swaps, which optimization_level=2 "
-            "would leave in place."
-        )
-
 
 class ClementsSynthesis(LatticePass):
     """Compile a circuit to ``x`` (loading), ``global_x``, ``local_z``, ``barrier`` and ``measure``.
@@ -109,21 +95,21 @@ class ClementsSynthesis(LatticePass):
     is checked and kept as one ``mode_circuit`` instruction, which is compiled when it is run.
 
     The arguments are ``shape`` (the number of sites or ``(rows, columns)``, by default the
-    circuit's width), ``scheme`` and ``statistics``, as for `SuperlatticeBackend`.
+    circuit's width), and ``scheme`` and ``statistics``, as for `SuperlatticeBackend`. With
+    ``qubits_initially_zero=False``, a circuit is refused unless its pulses are exact for any input.
     """
 
-    def _rewrite(self, gates: Any, apparatus: Apparatus, output: Any) -> None:
+    def _rewrite(self, gates: QuantumCircuit, apparatus: Apparatus, output: QuantumCircuit) -> None:
         resources = None
         if gates.num_parameters:
             _check(gates, apparatus)
-            super()._rewrite(gates, apparatus, output)
+            append_exportably(output, gates)
         else:
-            circuit = translate(gates, apparatus)
-            native, output.global_phase = native_form(circuit, apparatus.compile(circuit))
-            for site in np.flatnonzero(circuit.loaded).tolist():
+            native = apparatus.native(lower(gates, apparatus.shape), any_atoms=self._any_atoms)
+            output.global_phase, resources = native.phase, native.program.resources
+            for site in native.loaded:
                 output.x(site)
-            append_pulses(output, native.instructions, apparatus.shape)
-            resources = native.resources
+            append_pulses(output, native.program, native.condition)
         self.property_set["resources"] = resources
         output.metadata = output.metadata | {
             "resources": resources and dataclasses.asdict(resources),
@@ -131,7 +117,7 @@ class ClementsSynthesis(LatticePass):
         }
 
 
-def _check(gates: Any, apparatus: Apparatus) -> None:
-    """Refuse gates that cannot run, with any free parameters at generic values."""
-    generic = np.sqrt(2 + np.arange(gates.num_parameters)) % 1 / 2 + 1 / math.e
-    translate(gates.assign_parameters(generic) if len(generic) else gates, apparatus)
+def _check(gates: QuantumCircuit, apparatus: Apparatus) -> None:
+    """Refuse gates that cannot run, as far as that can be told before they are bound."""
+    if (bound := with_generic_values(gates)) is not None:
+        apparatus.circuit(lower(bound, apparatus.shape))

@@ -1,0 +1,1 @@
+"""From a Qiskit circuit to the core's operations and its final measurements."""

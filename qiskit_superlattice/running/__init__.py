@@ -1,0 +1,1 @@
+"""The two backends, their primitives and their jobs."""

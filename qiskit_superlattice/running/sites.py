@@ -1,0 +1,138 @@
+"""The backend on which a qubit is a site."""
+
+import contextlib
+from collections.abc import Sequence
+
+import numpy as np
+from qiskit.circuit import QuantumCircuit
+from qiskit.quantum_info import SparsePauliOp
+from qiskit.transpiler import TranspileLayout
+
+from qiskit_superlattice.lowering.elision import with_swaps
+from qiskit_superlattice.lowering.readout import Readout
+from qiskit_superlattice.lowering.rules import as_observable, lower
+from qiskit_superlattice.running.lattice_backend import Compiled, LatticeBackend
+from qiskit_superlattice.transpiling.stages import STAGE
+from qiskit_superlattice.transpiling.target import lattice_target
+from superlattice import NoiseModel
+from superlattice.interface import (
+    Apparatus,
+    UnsupportedCircuitError,
+    arrays,
+    inputs,
+    quantities,
+    words,
+)
+
+
+class SuperlatticeBackend(LatticeBackend):
+    """A lattice of atoms: a qubit is a site, |1> is an atom on it, and ``x`` loads one.
+
+    ``transpile(circuit, backend)`` compiles to global X and local Z pulses, and ``run`` simulates
+    those. A circuit that was not transpiled is compiled when it is run.
+
+    Args:
+        num_sites: The number of sites. It may be left out if ``shape`` is given.
+        shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
+        scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        statistics: ``"fermions"``, which equal qubits, ``"bosons"`` or ``"distinguishable"``. For
+            the last two, a bit is a site's count modulo 2, and ``result.data()["site_counts"]``
+            holds the counts of every shot.
+        noise: Errors on the native pulses. Each shot draws its own.
+        compensate_crosstalk: A crosstalk to compensate when running, or True for that of ``noise``.
+        samples: The realisations of the noise that a result without shots averages.
+        seed: An integer or a NumPy generator, used when a run gives no ``seed_simulator``.
+    """
+
+    def __init__(
+        self,
+        num_sites: int | None = None,
+        *,
+        shape: Sequence[int] | None = None,
+        scheme: str = "z2x2",
+        statistics: str = "fermions",
+        noise: NoiseModel | None = None,
+        compensate_crosstalk: bool | float = False,
+        samples: int = 100,
+        seed: arrays.Seed = None,
+    ) -> None:
+        if num_sites is not None or shape is None:
+            num_sites = inputs.as_integer(num_sites, "num_sites", minimum=1)
+        self._apparatus = Apparatus.from_options(
+            num_sites,
+            shape=shape,
+            scheme=scheme,
+            statistics=statistics,
+            noise=noise,
+            compensate_crosstalk=compensate_crosstalk,
+            samples=samples,
+        )
+        super().__init__("superlattice", lattice_target(self._apparatus), seed)
+
+    def get_translation_stage_plugin(self) -> str:
+        """The entry point of our translation stage."""
+        return STAGE
+
+    def get_scheduling_stage_plugin(self) -> str:
+        """The entry point of the stage that emits the pulses."""
+        return STAGE
+
+    def _stages(self) -> dict[str, str]:
+        return dict.fromkeys(("init_method", "translation_method", "scheduling_method"), STAGE)
+
+    def _compile_gates(self, gates: QuantumCircuit, layout: TranspileLayout | None) -> Compiled:
+        return CompiledForSites(gates, layout, self._apparatus)
+
+    def _extra_data(self, images: arrays.IntArray) -> dict[str, arrays.IntArray]:
+        return {} if self._apparatus.statistics == "fermions" else {"site_counts": images}
+
+
+class CompiledForSites(Compiled):
+    """A circuit with one qubit per site."""
+
+    def __init__(
+        self, gates: QuantumCircuit, layout: TranspileLayout | None, apparatus: Apparatus
+    ) -> None:
+        self._apparatus, sites = apparatus, np.arange(apparatus.sites)
+        # Site j should get what ends on the qubit sources[j], because Qiskit has elided swaps.
+        sources = sites.copy()
+        if layout is not None and layout.final_layout is not None:
+            permutation = layout.routing_permutation()
+            sources[: len(permutation)] = permutation
+        self._site_of_qubit, self._reported = sites, sources
+        if (sources != sites).any():
+            # If the atoms cannot carry the swaps out, the results are relabelled instead.
+            with contextlib.suppress(UnsupportedCircuitError):
+                gates = with_swaps(
+                    Readout(gates, {}),
+                    sources[: gates.num_qubits].tolist(),
+                    lambda moved: apparatus.circuit(lower(moved, apparatus.shape)),
+                ).gates
+                self._site_of_qubit, self._reported = np.argsort(sources), sites
+        self._experiment = apparatus.experiment(apparatus.circuit(lower(gates, apparatus.shape)))
+        self.program = self._experiment.program
+
+    def images(self, shots: int, rng: np.random.Generator) -> arrays.IntArray:
+        """The count on each qubit."""
+        return self._experiment.images(shots, rng)[:, self._site_of_qubit]
+
+    def amplitudes(self) -> arrays.ComplexArray:
+        """The atom's amplitude on each site."""
+        self._apparatus.require_ideal("amplitudes()")
+        return self._experiment.ideal_state().amplitudes()[self._reported]
+
+    def occupations(self, rng: np.random.Generator) -> arrays.FloatArray:
+        """The mean number of atoms on each site."""
+        means = quantities.occupations(self._reported.tolist())
+        return np.asarray(self._experiment.measure([means], self._apparatus.samples, rng)[0])
+
+    def expectations(
+        self, operators: Sequence[SparsePauliOp], rng: np.random.Generator
+    ) -> arrays.FloatArray:
+        """The expectation value of each operator, all under the same realisations of the noise."""
+        sites = self._site_of_qubit.tolist()
+        observables = [as_observable(operator, sites, "The observable") for operator in operators]
+        if any(words.flips_of(word) for observable in observables for word in observable):
+            self._experiment.require_qubits("An observable with X or Y")
+        means = [quantities.expectation(observable) for observable in observables]
+        return np.array(self._experiment.measure(means, self._apparatus.samples, rng))

@@ -1,0 +1,1 @@
+"""The target, stages and pass by which Qiskit's transpiler reaches our compiler."""
