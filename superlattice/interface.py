@@ -15,6 +15,7 @@ from superlattice.compiling.lowering import as_scheme
 from superlattice.errors import InputError, UnmatchedHopError, UnsupportedCircuitError
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import as_program
+from superlattice.progress import with_progress
 from superlattice.simulating import observables as words
 from superlattice.simulating import quantities, readings
 from superlattice.simulating.experiment import Experiment
@@ -40,5 +41,6 @@ __all__ = [
     "quantities",
     "qudit",
     "readings",
+    "with_progress",
     "words",
 ]

@@ -11,6 +11,12 @@ MAX_SITES = 2**24
 MAX_SITE_LAYERS = MAX_DENSE_SITES**2
 """Depth times sites of a compiled program: 1 GiB of angles."""
 
+MAX_ORBITAL_ENTRIES = 2**25
+"""Sites times atoms of a state on a lattice beyond the dense limit: 512 MiB, and a few copies."""
+
+MAX_IMAGE_ENTRIES = 2**30
+"""Shots times sites of a sample: 8 GiB."""
+
 MAX_QUDIT_QUBITS = MAX_DENSE_SITES.bit_length() - 1
 """Qubits of a circuit that runs as one atom on 2**n sites."""
 
@@ -40,4 +46,28 @@ def require_program_size(depth: int, sites: int) -> None:
         raise InputError(
             f"The program needs at least {depth} layers on {sites} sites, above the limit of "
             f"{MAX_SITE_LAYERS} for layers times sites. Use fewer sites or a 2D lattice."
+        )
+
+
+def orbitals_fit(sites: int, orbitals: int) -> bool:
+    """Whether the amplitudes of so many atoms are within the limit."""
+    return sites <= MAX_DENSE_SITES or sites * orbitals <= MAX_ORBITAL_ENTRIES
+
+
+def require_orbitals(sites: int, orbitals: int) -> None:
+    """Refuse a state whose amplitudes are beyond the limit."""
+    if not orbitals_fit(sites, orbitals):
+        raise InputError(
+            f"{orbitals} atoms in superposition on {sites} sites are above the limit of "
+            f"{MAX_ORBITAL_ENTRIES} for atoms times sites. mean_occupations and "
+            "arrival_probabilities have no such limit."
+        )
+
+
+def require_images(shots: int, sites: int) -> None:
+    """Refuse a sample that is beyond the limit."""
+    if shots * sites > MAX_IMAGE_ENTRIES:
+        raise InputError(
+            f"{shots} shots of {sites} sites are above the limit of {MAX_IMAGE_ENTRIES} for shots "
+            "times sites. Take them in several calls."
         )

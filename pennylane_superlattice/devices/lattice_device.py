@@ -23,7 +23,7 @@ from pennylane_superlattice.lowering.rules import Lowering
 from pennylane_superlattice.lowering.tapes import LoweredTape, lower_tape
 from pennylane_superlattice.parameters import all_values, fingerprint, is_traced
 from superlattice import Program
-from superlattice.interface import Apparatus, arrays, inputs
+from superlattice.interface import Apparatus, arrays, inputs, with_progress
 
 DeviceSeed: TypeAlias = arrays.Seed | Literal["global"]
 
@@ -97,7 +97,9 @@ class LatticeDevice(Device):
         options = execution_config.device_options if execution_config else {}
         plan = options.get(plans.PLAN, plans.Plan(allowed.NO_METHOD, "numpy"))
         self.track(batches=1)
-        return tuple(self._execute(tape, plan) for tape in circuits)
+        return tuple(
+            self._execute(tape, plan) for tape in with_progress(circuits, len(circuits), "circuits")
+        )
 
     def _execute(self, circuit: QuantumScript, plan: plans.Plan) -> Result:
         method = allowed.SHIFT if plan.method == allowed.ADJOINT and circuit.shots else plan.method
@@ -106,7 +108,13 @@ class LatticeDevice(Device):
         job, batches = Job(tape, self, method), tape.batches()
         if batches is None:
             return _nested(plan.evaluate(job, tape.values), tape)
-        runs = zip(*(plan.evaluate(job, values) for values in batches), strict=True)
+        runs = zip(
+            *(
+                plan.evaluate(job, values)
+                for values in with_progress(batches, len(batches), "batch")
+            ),
+            strict=True,
+        )
         return _nested([qml.math.stack(results) for results in runs], tape)
 
     def lower(self, tape: QuantumScript, lowering: Lowering) -> LoweredTape:

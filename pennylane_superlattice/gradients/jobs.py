@@ -23,7 +23,7 @@ from pennylane_superlattice.gradients.shift_rules import Rule, shift_rule
 from pennylane_superlattice.lowering.leaves import Values
 from pennylane_superlattice.lowering.tapes import LoweredTape
 from pennylane_superlattice.parameters import fingerprint, to_numpy
-from superlattice.interface import Apparatus
+from superlattice.interface import Apparatus, with_progress
 
 Evaluate: TypeAlias = Callable[["Job", Sequence[TensorLike]], list[Result]]
 """Runs a job within one framework, so that it can differentiate the results."""
@@ -137,7 +137,7 @@ class Job:
             return results[row * width + index] + (results[mean] - run(0, 0)[mean]) ** 2
 
         columns = []
-        for index in moving:
+        for index in with_progress(moving, len(moving), "shifting parameters"):
             runs = [
                 (weight, run(index, shift)) for weight, shift in self._rule(index, values[index])
             ]

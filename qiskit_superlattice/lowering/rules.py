@@ -41,6 +41,7 @@ from superlattice.interface import (
     inputs,
     limits,
     modifiers,
+    with_progress,
     words,
 )
 from superlattice.interface import operations as ops
@@ -86,7 +87,7 @@ class _Lowering:
         lowered: list[ops.Operation] = [ops.global_phase(phase)] if phase else []
         qubits = tuple(circuit.qubits)
         site_of = dict(zip(qubits, sites, strict=True))
-        for item in circuit.data:
+        for item in with_progress(circuit.data, len(circuit.data), "reading gates"):
             own = item.qubits
             whole = len(own) == len(sites) and own == qubits
             lowered += self.operation(
@@ -199,7 +200,10 @@ def _known(op: Operation, name: str, sites: tuple[int, ...]) -> list[ops.Operati
         [ops.Requirement(name, (), op.exact_for)] if op.exact_for else []
     )
     if isinstance(op, LocalZ):
-        return [*required, ops.Light(name, sites, np.asarray(op.angles, float))]
+        return [
+            *required,
+            ops.Light(name, sites, np.asarray(op.angles, float).reshape(op.given_shape)),
+        ]
     pulse = sl.GlobalX(float(op.params[0]), op.parity, op.axis)
     return [*required, ops.Tunnelling(name, sites, pulse, op.shape)]
 

@@ -10,7 +10,7 @@ from qiskit.circuit.library import XXPlusYYGate
 
 import superlattice as sl
 from qiskit_superlattice.operations.wide import WideGate
-from superlattice.interface import arrays, as_shape, definitions
+from superlattice.interface import arrays, as_shape, definitions, with_progress
 
 REQUIREMENT = "exact_for_"
 """How the name of the gate that marks a `Pulse.exact_for` starts."""
@@ -93,6 +93,7 @@ class LocalZ(Pulse):
             isinstance(angle, ParameterExpression) for angle in given.flat
         )
         self._constants = None if symbolic else sl.LocalZ(given).angles
+        self.given_shape = given.shape
         super().__init__("local_z", given.size, list(given.flat) if symbolic else [], label="Z")
 
     @property
@@ -117,7 +118,8 @@ def append_pulses(
 ) -> None:
     """Append a program's instructions to a circuit that has one qubit per site."""
     qubits = tuple(circuit.qubits)
-    for pulse in program.instructions:
+    instructions = program.instructions
+    for pulse in with_progress(instructions, len(instructions), "writing pulses"):
         if isinstance(pulse, sl.LocalZ):
             gate: Pulse = LocalZ(pulse.angles)
         else:

@@ -25,7 +25,7 @@ from qiskit_superlattice.lowering.readout import require_bound, split_readout
 from qiskit_superlattice.lowering.rules import require_fit
 from qiskit_superlattice.running.jobs import FinishedJob
 from qiskit_superlattice.transpiling.stages import STAGE
-from superlattice.interface import arrays, inputs
+from superlattice.interface import arrays, inputs, with_progress
 
 
 class Compiled(ABC):
@@ -131,7 +131,8 @@ class LatticeBackend(BackendV2):
             seed = settings["seed_simulator"]
             rng = self._rng if seed is None else inputs.as_generator(seed)
             results = [
-                self._run_one(circuit, shots, settings["memory"], rng) for circuit in circuits
+                self._run_one(circuit, shots, settings["memory"], rng)
+                for circuit in with_progress(circuits, len(circuits), "circuits")
             ]
         return FinishedJob(self, results)
 

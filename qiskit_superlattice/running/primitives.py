@@ -26,7 +26,7 @@ from qiskit.quantum_info import SparsePauliOp
 from qiskit_superlattice.errors import as_qiskit_errors
 from qiskit_superlattice.running.jobs import FinishedPrimitiveJob
 from qiskit_superlattice.running.lattice_backend import LatticeBackend, read_bits
-from superlattice.interface import InputError, arrays, inputs
+from superlattice.interface import InputError, arrays, inputs, with_progress
 
 _Pub = TypeVar("_Pub")
 
@@ -69,13 +69,15 @@ class SamplerV2(_Primitive, BaseSamplerV2):
 
     def run(self, pubs: Iterable[SamplerPubLike], *, shots: int | None = None) -> BasePrimitiveJob:
         """Sample each (circuit, parameter values, shots) PUB."""
-        shots = self._default_shots if shots is None else shots
+        shots = (
+            self._default_shots if shots is None else inputs.as_integer(shots, "shots", minimum=1)
+        )
         return self._submit(self._run_pub, [SamplerPub.coerce(pub, shots) for pub in pubs])
 
     def _run_pub(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult:
         circuit, resources = pub.circuit, np.empty(pub.shape, dtype=object)
         bits = np.zeros((*pub.shape, pub.shots, circuit.num_clbits), dtype=bool)
-        for index in np.ndindex(pub.shape):
+        for index in with_progress(np.ndindex(pub.shape), pub.size, "parameter sets"):
             compiled, measured = self._backend._compile(pub.parameter_values.bind(circuit, index))
             if not measured:
                 raise InputError("The circuit measures nothing: add measure_all() to sample it.")
@@ -121,7 +123,9 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
         binding_of = np.broadcast_to(np.arange(bindings.size).reshape(bindings.shape), pub.shape)
         observables = np.broadcast_to(np.array(pub.observables.tolist(), object), pub.shape)
         values, resources = np.zeros(pub.shape), np.empty(bindings.shape, dtype=object)
-        for number, index in enumerate(np.ndindex(bindings.shape)):
+        for number, index in enumerate(
+            with_progress(np.ndindex(bindings.shape), bindings.size, "parameter sets")
+        ):
             compiled, measured = self._backend._compile(bindings.bind(pub.circuit, index))
             if measured:
                 raise InputError(

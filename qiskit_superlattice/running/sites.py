@@ -123,8 +123,7 @@ class CompiledForSites(Compiled):
 
     def occupations(self, rng: np.random.Generator) -> arrays.FloatArray:
         """The mean number of atoms on each site."""
-        means = quantities.occupations(self._reported.tolist())
-        return np.asarray(self._experiment.measure([means], self._apparatus.samples, rng)[0])
+        return self._experiment.mean_occupations(self._apparatus.samples, rng)[self._reported]
 
     def expectations(
         self, operators: Sequence[SparsePauliOp], rng: np.random.Generator

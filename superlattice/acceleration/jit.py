@@ -1,11 +1,14 @@
-"""The one way in which this project compiles a Numba kernel."""
+"""The one way in which this project compiles a Numba kernel.
+
+The disk cache and one option use private parts of Numba. A release without them only costs speed.
+"""
 
 import contextlib
+import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
 import numba
-from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -13,26 +16,52 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-class _OptionalCache(FunctionCache):  # type: ignore[misc]
-    """A disk cache whose failure, say on a full disk, only costs a recompilation."""
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        with contextlib.suppress(OSError):
-            return super().load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
-
-
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on first use, and cache it on disk wherever that is possible."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    with contextlib.suppress(RuntimeError):  # Numba found no writable folder
-        dispatcher._cache = _OptionalCache(function)
+    if dispatcher is function:
+        return cast(_Function, _refuse_without_jit)
+    with contextlib.suppress(Exception):  # no writable folder, or a Numba that caches otherwise
+        dispatcher._cache = _optional_cache()(function)
     return cast(_Function, dispatcher)
 
 
 def inlined(function: _Function) -> _Function:
     """Mark a helper of a kernel, so that calling it costs nothing in an inner loop."""
-    return cast(_Function, numba.njit(forceinline=True, _nrt=False, **_OPTIONS)(function))
+    options = _OPTIONS | _without_reference_counts()
+    return cast(_Function, numba.njit(forceinline=True, **options)(function))
+
+
+@functools.cache
+def _optional_cache() -> Any:
+    from numba.core.caching import FunctionCache
+
+    class OptionalCache(FunctionCache):  # type: ignore[misc]
+        """A disk cache whose failure, say on a full disk, only costs a recompilation."""
+
+        def load_overload(self, *args: Any, **options: Any) -> Any:
+            with contextlib.suppress(Exception):
+                return super().load_overload(*args, **options)
+
+        def save_overload(self, *args: Any, **options: Any) -> None:
+            with contextlib.suppress(Exception):
+                super().save_overload(*args, **options)
+
+    return OptionalCache
+
+
+@functools.cache
+def _without_reference_counts() -> dict[str, bool]:
+    with contextlib.suppress(ImportError):
+        from numba.core.cpu import CPUTargetOptions
+
+        if hasattr(CPUTargetOptions, "_nrt"):
+            return {"_nrt": False}
+    return {}
+
+
+def _refuse_without_jit(*_: Any) -> NoReturn:
+    raise RuntimeError(
+        "superlattice cannot run with NUMBA_DISABLE_JIT=1: its kernels are written in vector "
+        "instructions that exist only in compiled code. Unset that variable."
+    )

@@ -122,11 +122,10 @@ def lane(typing_context: Any, value: Any, index: Any) -> Any:
     """``lane(value, index)``: one of the eight complex numbers."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        number = context.make_complex(builder, types.complex128)
-        number.real, number.imag = (
-            builder.extract_element(part, args[1]) for part in _split(builder, args[0])
-        )
-        return number._getvalue()
+        number = ir.Constant(context.get_value_type(types.complex128), ir.Undefined)
+        for position, part in enumerate(_split(builder, args[0])):
+            number = builder.insert_value(number, builder.extract_element(part, args[1]), position)
+        return number
 
     return types.complex128(value, types.intp), generate
 
@@ -201,6 +200,6 @@ def _define(symbol: Any, emit: Callable[[Any, _Parts, _Parts], _Parts], *left_ty
     overload(symbol, inline="always")(choose)
 
 
-_define(operator.add, _add, _LANES_TYPE)
+_define(operator.add, _add, _LANES_TYPE, types.complex128)
 _define(operator.sub, _subtract, _LANES_TYPE)
 _define(operator.mul, _multiply, _LANES_TYPE, types.complex128, types.float64)

@@ -1,17 +1,32 @@
-"""Threads for kernels that release the GIL.
+"""Threads for kernels that release the GIL, and a way to stop them.
 
 Numba's own threading layers abort or hang when they are used from several threads or after a
 fork. Plain threads that live for one call have no shared state, so they are safe in both cases.
+
+Python sees Ctrl-C only between calls of compiled code. Long work therefore runs on other threads,
+while the caller's thread waits and shows a bar. A kernel reports to that thread through a *watch*,
+and learns from it when to give up. *Work* is counted in complex multiplications, of which a core
+does about a billion a second.
 """
 
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+from concurrent.futures import CancelledError
+from typing import Any, TypeVar
 
 import numba
+import numpy as np
+
+from superlattice.acceleration.jit import inlined
+from superlattice.arrays import FloatArray
+from superlattice.progress import Bar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
+
+_WORK_TO_WATCH = 2e8  # less than this is over before anybody presses a key
+_STOP, _DONE = 0, 1
+_this_thread = threading.local()
 
 
 def thread_count() -> int:
@@ -19,13 +34,77 @@ def thread_count() -> int:
     return int(numba.config.NUMBA_NUM_THREADS)
 
 
-def map_in_threads(function: Callable[[_Item], _Result], items: Sequence[_Item]) -> list[_Result]:
-    """Return ``[function(item) for item in items]``, computed on all threads."""
-    workers = min(thread_count(), len(items))
-    if workers <= 1:
+def current_watch() -> FloatArray:
+    """The watch to pass to a kernel. On a thread whose work has been given up, this raises."""
+    watch: FloatArray | None = getattr(_this_thread, "watch", None)
+    if watch is not None and watch[_STOP]:
+        raise CancelledError
+    return np.zeros(2) if watch is None else watch
+
+
+@inlined
+def advance(watch: FloatArray, work: float) -> bool:
+    """In a kernel: count some work as done, and say whether to go on."""
+    watch[_DONE] += work
+    return bool(watch[_STOP] == 0)
+
+
+def map_in_threads(
+    function: Callable[[_Item], _Result],
+    items: Sequence[_Item],
+    description: str,
+    work: float,
+    *,
+    counted: bool = True,
+    threads: int | None = None,
+) -> list[_Result]:
+    """Return ``[function(item) for item in items]``, computed on all or some ``threads``.
+
+    ``work`` is that of all items together. Unless it is ``counted`` by `advance`, the bar shows
+    only the time.
+    """
+    workers = min(threads or thread_count(), len(items))
+    if hasattr(_this_thread, "watch") or (workers <= 1 and work < _WORK_TO_WATCH):
         return [function(item) for item in items]
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(function, items))
+
+    watches, pending = np.zeros((workers, 16)), iter(enumerate(items))  # a cache line or two each
+    results: list[Any] = [None] * len(items)
+    failures: list[BaseException] = []
+
+    def serve(watch: FloatArray) -> None:
+        _this_thread.watch = watch
+        try:
+            for index, item in pending:
+                current_watch()
+                results[index] = function(item)
+        except BaseException as failure:
+            failures.append(failure)
+            watches[:, _STOP] = 1
+
+    pool = [threading.Thread(target=serve, args=(watch,), daemon=True) for watch in watches]
+    try:
+        with Bar(description, work if counted else None) as bar:
+            for thread in pool:
+                thread.start()
+            for thread in pool:
+                while thread.is_alive():
+                    thread.join(0.1)
+                    bar.show(watches[:, _DONE].sum())
+    finally:
+        watches[:, _STOP] = 1
+    if failures:
+        raise failures[0]
+    return results
+
+
+def watched(function: Callable[[], _Result], description: str, work: float) -> _Result:
+    """Call a function whose kernels count their ``work``, so that Ctrl-C stops it."""
+    return map_in_threads(lambda _: function(), [None], description, work)[0]
+
+
+def waited_for(function: Callable[[], _Result], description: str, work: float) -> _Result:
+    """Call NumPy's linear algebra. Nothing can stop it, so Ctrl-C leaves it to end by itself."""
+    return map_in_threads(lambda _: function(), [None], description, work, counted=False)[0]
 
 
 def split_range(count: int, parts: int) -> list[slice]:

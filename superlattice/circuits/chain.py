@@ -17,6 +17,7 @@ from superlattice.compiling.permutations import permutation_network
 from superlattice.compiling.states import fill_orbitals, spread
 from superlattice.limits import MAX_DENSE_SITES, require_dense
 from superlattice.native.program import run
+from superlattice.progress import with_progress
 
 
 def chain_network(steps: Sequence[Step], length: int) -> Network:
@@ -76,7 +77,7 @@ def _folded(steps: Sequence[Step], width: int) -> Network:
 
     require_dense(width, "The product of these gates")
     product = np.eye(width, dtype=complex)
-    for step in steps:
+    for step in with_progress(steps, len(steps), "multiplying gates"):
         if isinstance(step, Mixer | Shuffle):
             product[step.sites] = step.apply(product[step.sites])
         elif isinstance(step, Preparation):

@@ -3,9 +3,12 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.circuits.adjoint import Dependence, Sensitivity
 from superlattice.circuits.operations import Term
@@ -43,8 +46,11 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
     angles = [term.angle for term in terms]
     constant, matrix = one_atom_matrix(add(zip(local, angles, strict=True)), len(sites))
     active = np.flatnonzero(matrix.any(axis=0))
-    block = matrix[np.ix_(active, active)]
-    energies, modes = np.linalg.eigh(block if block.imag.any() else block.real)
+    block: NDArray[Any] = matrix[np.ix_(active, active)]
+    block = block if block.imag.any() else block.real
+    energies, modes = waited_for(
+        lambda: np.linalg.eigh(block), "exponentiating", 4 * len(block) ** 3
+    )
     unitary = np.eye(len(sites), dtype=complex)
     unitary[np.ix_(active, active)] = modes * np.exp(-1j * energies) @ modes.conj().T
 

@@ -1,5 +1,6 @@
 """The inverse of operations, their controlled form, and their qubit matrix."""
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -9,12 +10,14 @@ import scipy
 from numpy.typing import NDArray
 
 from superlattice import targets
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray
 from superlattice.circuits import operations as ops
 from superlattice.circuits.qubit_matrices import apply_gate, keeps_atom_number, second_quantise
 from superlattice.circuits.tolerance import near_unitary
 from superlattice.errors import UnsupportedCircuitError
 from superlattice.limits import MAX_MATRIX_WIRES
+from superlattice.progress import with_progress
 from superlattice.simulating.observables import add, make_word, to_matrix
 
 
@@ -114,11 +117,12 @@ def _controlled_gate(
     )
 
 
-def qubit_matrix(operations: Iterable[ops.Operation], sites: Sequence[int]) -> ComplexArray:
+def qubit_matrix(operations: Sequence[ops.Operation], sites: Sequence[int]) -> ComplexArray:
     """The 2**n x 2**n matrix of some operations. The caller limits the number of ``sites``."""
     product = np.eye(2 ** len(sites), dtype=complex)
-    for op in operations:
-        product = apply_gate(_matrix(op), [sites.index(site) for site in op.sites], product)
+    for op in with_progress(operations, len(operations), "multiplying gates"):
+        step = functools.partial(apply_gate, _matrix(op), list(map(sites.index, op.sites)), product)
+        product = waited_for(step, "multiplying gates", product.size * 2 ** len(op.sites))
     return product
 
 
@@ -131,7 +135,7 @@ def _matrix(op: ops.Operation) -> NDArray[Any]:
         case ops.Hopping():
             return second_quantise(targets.evolution(op.hamiltonian, op.time))
         case ops.Light():
-            return second_quantise(np.diag(np.exp(1j * op.angles)))
+            return second_quantise(np.diag(np.exp(1j * op.angles.ravel())))
         case ops.Permutation():
             return second_quantise(np.eye(len(op.sites), dtype=complex)[list(op.sources)], 1)
         case ops.Evolution():

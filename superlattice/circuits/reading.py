@@ -16,6 +16,7 @@ from superlattice.compiling.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_reals
 from superlattice.native.instructions import LocalZ
+from superlattice.native.lattice import require_fit
 from superlattice.native.program import Program
 from superlattice.simulating.observables import bit_values
 
@@ -67,7 +68,9 @@ def wide_step(op: ops.Operation, shape: Shape) -> Step:
 def _program_of(op: ops.Light | ops.Tunnelling | ops.NativeProgram, shape: Shape) -> Program:
     if isinstance(op, ops.Light):
         layer = np.zeros(math.prod(shape))
-        layer[list(op.sites)] = as_reals(op.angles, "The angles of LocalZ")
+        if op.angles.ndim > 1 and op.angles.size == layer.size:
+            require_fit(op.angles.shape, shape, "The angles of LocalZ")
+        layer[list(op.sites)] = as_reals(op.angles, "The angles of LocalZ").ravel()
         return Program(shape, [LocalZ(layer)])
     if op.sites != tuple(range(math.prod(shape))):
         raise InputError(

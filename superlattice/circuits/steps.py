@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import BoolArray, ComplexArray, IntArray, Shape
 from superlattice.circuits.tolerance import EXACT
 from superlattice.compiling.network import NEGLIGIBLE
@@ -50,7 +51,7 @@ class Mixer(Step):
 
     def apply(self, rows: ComplexArray) -> ComplexArray:
         """The step's action on the rows of its sites."""
-        return self.matrix @ rows
+        return waited_for(lambda: self.matrix @ rows, "multiplying gates", rows.size * len(rows))
 
     def undo(self, rows: ComplexArray) -> ComplexArray:
         """The inverse of `apply`."""

@@ -34,6 +34,7 @@ from superlattice.acceleration.threads import thread_count
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.compiling.network import NEGLIGIBLE, Network
 from superlattice.inputs import read_only
+from superlattice.progress import Bar
 
 _STRIPS_PER_STAGE = 4
 _MIN_SITES_FOR_THREADS = 384
@@ -48,7 +49,7 @@ def eliminate(unitary: ComplexArray) -> Network:
     rotations = np.empty((4, size * (size - 1) // 2))  # cos, then sin's real, imag and modulus
     _pack(read_only(np.ascontiguousarray(unitary, dtype=complex)), tiles)
 
-    if size < _MIN_SITES_FOR_THREADS or thread_count() == 1:
+    if size < _MIN_SITES_FOR_THREADS:
         _run_sweeps(tiles, facing, rotations, 0, size - 1, 0)
     else:
         _run_sweeps_with_helper(tiles, facing, rotations, size)
@@ -72,16 +73,19 @@ def _run_sweeps_with_helper(
     tiles: FloatArray, facing: IntArray, rotations: FloatArray, size: int
 ) -> None:
     """Run the sweeps in stages, while a second thread catches up the strips of the next stage."""
-    strips, prepared = len(tiles), 0
-    with ThreadPoolExecutor(1) as helper:
+    strips, prepared, alone = len(tiles), 0, thread_count() == 1
+    # A stage is short enough for Ctrl-C, and the work of a sweep grows with its number.
+    with ThreadPoolExecutor(1) as helper, Bar("compiling", size**2) as bar:
         for strip in range(0, strips, _STRIPS_PER_STAGE):
             ahead = min(strip + _STRIPS_PER_STAGE, strips)
             first, stop = max(strip * LANES - 1, 0), min(ahead * LANES, size) - 1
-            last = min(ahead + _STRIPS_PER_STAGE, strips)
+            last = ahead if alone else min(ahead + _STRIPS_PER_STAGE, strips)
             pending = helper.submit(_catch_up, tiles, facing, rotations, ahead, last, 0, first)
-            _run_sweeps(tiles, facing, rotations, first, stop, prepared)
+            for sweep in range(first, stop, LANES):
+                _run_sweeps(tiles, facing, rotations, sweep, min(sweep + LANES, stop), prepared)
             pending.result()
-            prepared = first
+            prepared = 0 if alone else first
+            bar.show(stop**3 / size)
 
 
 @kernel

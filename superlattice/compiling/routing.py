@@ -4,12 +4,16 @@ The one choice is the column in which each atom changes row. No two atoms of a s
 two of a target row, may use the same one.
 """
 
+import functools
+
 import numpy as np
 import scipy
 
 from superlattice.acceleration.jit import kernel
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.compiling.swaps import Pass, cost_of
+from superlattice.progress import with_progress
 
 # The work grows with the length of the outer passes. Along the shorter axis they always suffice.
 _LONGEST_OUTER_PASS = 512
@@ -26,7 +30,7 @@ def route_compact(destinations: IntArray) -> list[Pass]:
     for axis, lines, places in ((1, rows, columns), (0, columns.T, rows.T)):
         if lines.shape[1] > max(len(lines), _LONGEST_OUTER_PASS):
             continue
-        for weight in (0.5, 0.0, 1.0):
+        for weight in with_progress((0.5, 0.0, 1.0), 3, "routes"):
             preferred = (1 - weight) * np.arange(lines.shape[1]) + weight * places
             crossings = _crossings_by_matching(lines, preferred)
             plans.append(_three_passes(lines, places, crossings, lines.shape[1], axis))
@@ -36,7 +40,8 @@ def route_compact(destinations: IntArray) -> list[Pass]:
 def route_greedy(destinations: IntArray) -> list[Pass]:
     """The paper's passes: each atom takes the first free column, in a buffer if need be."""
     rows, columns = np.divmod(destinations, destinations.shape[1])
-    crossings = _crossings_by_first_fit(np.ascontiguousarray(rows))
+    first_fit = functools.partial(_crossings_by_first_fit, np.ascontiguousarray(rows))
+    crossings = waited_for(first_fit, "routing", rows.size * rows.shape[1])
     return _three_passes(rows, columns, crossings, int(crossings.max()) + 1, axis=1)
 
 
@@ -75,7 +80,7 @@ def _crossings_by_matching(target_rows: IntArray, preferred: FloatArray) -> IntA
     """
     rows, columns = target_rows.shape
     crossings = np.full((rows, columns), -1)
-    for column in range(columns):
+    for column in with_progress(range(columns), columns, "routing"):
         sources, places = np.nonzero(crossings < 0)
         targets, early = target_rows[sources, places], preferred[sources, places] - column
         # Of the atoms that join the same two rows, only the most urgent is a candidate.

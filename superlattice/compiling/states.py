@@ -3,10 +3,10 @@
 import math
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
 from superlattice.acceleration.jit import kernel
+from superlattice.acceleration.threads import advance, current_watch, waited_for, watched
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.network import NEGLIGIBLE, SWAP, Network, compose, turns
@@ -18,8 +18,8 @@ from superlattice.inputs import (
     deviation_from_isometry,
     tolerance_of,
 )
-from superlattice.limits import require_dense
-from superlattice.native.lattice import as_shape, lines
+from superlattice.limits import require_dense, require_program_size
+from superlattice.native.lattice import lines, shape_of
 from superlattice.native.program import Program
 
 
@@ -36,10 +36,10 @@ def compile_state(amplitudes: ArrayLike, site: int = 0, *, scheme: str = "z2x2")
     """
     as_scheme(scheme)
     state = as_unit_vector(amplitudes, "amplitudes")
-    shape = as_shape(state.shape)
+    shape = shape_of(state, "amplitudes")
     if as_integer(site, "site") >= state.size:
         raise InputError(f"site must be below the number of sites, {state.size}, not {site}.")
-    return lower(spread(state, int(site)), shape, scheme)
+    return lower(spread(state.reshape(shape), int(site)), shape, scheme)
 
 
 def compile_slater(orbitals: ArrayLike, *, scheme: str = "z2x2") -> Program:
@@ -117,20 +117,29 @@ def fill_orbitals(orbitals: ComplexArray) -> Network:
     if not atoms:
         return Network.of_phases(np.zeros(sites))
     # Mixing the orbitals among themselves is free, and clears a triangle at the far end.
-    _, mixing = scipy.linalg.rq(orbitals[sites - atoms :])
-    staircase = np.ascontiguousarray(orbitals @ mixing.conj().T)
+    farthest = np.flatnonzero((np.abs(orbitals) > NEGLIGIBLE).any(axis=1))[-1]
+    require_program_size(farthest + 1 - atoms, sites)
+    work = sites * atoms**2
+
+    def unmixed() -> tuple[ComplexArray, complex]:
+        mixing = np.linalg.qr(orbitals[: -atoms - 1 : -1].conj().T)[0][:, ::-1]
+        return np.ascontiguousarray(orbitals @ mixing), np.linalg.det(mixing).conjugate()
+
+    staircase, determinant = waited_for(unmixed, "compiling", work)
     cells = np.empty(atoms * (sites - atoms), dtype=np.int64)
     theta, phi = np.zeros((2, len(cells)))
-    _gather(staircase, cells, theta, phi)
+    watched(lambda: _gather(staircase, cells, theta, phi, current_watch()), "compiling", work / 2)
 
     everywhere, phases = np.arange(sites), np.zeros(sites)
-    phases[0] = turns(np.linalg.det(mixing) * staircase.diagonal().prod())
+    phases[0] = turns(determinant * staircase.diagonal().prod())
     rotations = Network.on_chain(cells[::-1], theta[::-1], phi[::-1], np.zeros(sites))
     return compose(sites, [(Network.of_phases(phases), everywhere), (rotations, everywhere)])
 
 
 @kernel
-def _gather(orbitals: ComplexArray, cells: IntArray, thetas: FloatArray, phis: FloatArray) -> None:
+def _gather(
+    orbitals: ComplexArray, cells: IntArray, thetas: FloatArray, phis: FloatArray, watch: FloatArray
+) -> None:
     """Rotate orbital j onto site j, for each j in turn. Run backwards, the cells prepare them."""
     sites, atoms = orbitals.shape
     cell = 0
@@ -151,3 +160,5 @@ def _gather(orbitals: ComplexArray, cells: IntArray, thetas: FloatArray, phis: F
                     orbitals[site + 1, column] = cos * far - sin * near
                 thetas[cell], phis[cell] = theta / math.tau, phi / math.tau
             cell += 1
+        if not advance(watch, sites * (atoms - atom)):
+            return

@@ -9,6 +9,7 @@ from superlattice.inputs import as_integer, as_real
 from superlattice.native.instructions import GlobalX, Instruction, LocalZ
 from superlattice.native.lattice import as_shape
 from superlattice.native.pulses import Pulses
+from superlattice.progress import with_progress
 
 FORMAT = "superlattice.program"
 VERSION = 1
@@ -19,7 +20,8 @@ def write(pulses: Pulses, details: dict[str, Any]) -> str:
     """JSON text with one instruction per line. Optional fields are left out when they are zero."""
     header = {"format": FORMAT, "version": VERSION, "shape": pulses.shape}
     header |= {name: value for name, value in details.items() if value or name == "global_phase"}
-    body = ",\n".join(json.dumps(_record(instruction)) for instruction in pulses)
+    instructions = with_progress(pulses, len(pulses.kinds), "writing")
+    body = ",\n".join(json.dumps(_record(instruction)) for instruction in instructions)
     return f'{json.dumps(header)[:-1]}, "instructions": [\n{body}\n]}}\n'
 
 
@@ -93,7 +95,8 @@ def _read_document(document: Any) -> tuple[Pulses, dict[str, Any]]:
     shape = as_shape(_field(document, "shape", list))
     details = _read_details(document, shape)
     instructions = []
-    for index, record in enumerate(_field(document, "instructions", list)):
+    records = _field(document, "instructions", list)
+    for index, record in enumerate(with_progress(records, len(records), "reading")):
         try:
             instructions.append(_read_instruction(record))
         except InputError as error:

@@ -7,6 +7,7 @@ import numpy as np
 from superlattice.arrays import ComplexArray, IntArray
 from superlattice.native.propagation import fused_layer
 from superlattice.native.pulses import Pulses
+from superlattice.progress import with_progress
 
 NO_AMPLITUDE = 1e-13
 """Below this, an amplitude in a fused layer is rounding error."""
@@ -18,7 +19,7 @@ def walk(pulses: Pulses, sites: IntArray) -> Iterator[tuple[IntArray, ComplexArr
     The walk ends with None at a layer that splits an atom over two sites.
     """
     phases = np.ones(len(sites), dtype=complex)
-    for index in range(len(pulses.layers)):
+    for index in with_progress(range(len(pulses.layers)), len(pulses.layers), "following atoms"):
         keep, cross, partner = fused_layer(pulses, index)
         staying, leaving = keep[sites], cross[partner[sites]]
         moves = np.abs(leaving) > NO_AMPLITUDE

@@ -7,17 +7,26 @@ in the cache. A strip whose atoms start close together is only updated within th
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from superlattice.acceleration.jit import inlined, kernel
 from superlattice.acceleration.lanes import LANES, empty_slots, lane, load, store
-from superlattice.acceleration.threads import map_in_threads, split_range, thread_count
+from superlattice.acceleration.threads import (
+    advance,
+    current_watch,
+    map_in_threads,
+    split_range,
+    thread_count,
+)
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.inputs import read_only
-from superlattice.native.lattice import partners
+from superlattice.native.lattice import one_atom_states, partners
 from superlattice.native.pulses import LOCAL_Z, Pulses
+from superlattice.progress import with_progress
 
+_AMPLITUDES_AT_ONCE = 2**21
 _LAYERS_PER_PASS = 16
 _WORK_PER_THREAD = 20_000_000  # site updates that outweigh starting a thread
 
@@ -29,10 +38,24 @@ def propagate(pulses: Pulses, states: ComplexArray) -> ComplexArray:
         angles = pulses.x_angles[None], pulses.z_angles[None]
         return np.asarray(propagate_variants(pulses, *angles, states[:, columns])[0])
 
-    work = states.size * len(pulses.layers) // _WORK_PER_THREAD
-    parts = min(thread_count(), work, states.shape[1] // LANES)
-    results = map_in_threads(run, split_range(states.shape[1], parts))
+    work = propagation_work(pulses, states.shape[1])
+    parts = min(thread_count(), work // _WORK_PER_THREAD, states.shape[1] // LANES)
+    results = map_in_threads(run, split_range(states.shape[1], parts), "simulating", work)
     return results[0] if len(results) == 1 else np.concatenate(results, axis=1)
+
+
+def orbitals_in_turn(pulses: Pulses, sources: IntArray) -> Iterator[tuple[IntArray, ComplexArray]]:
+    """Some of the sites ``sources`` at a time, with the states in which their atoms end."""
+    count = max(LANES, _AMPLITUDES_AT_ONCE // pulses.sites)
+    starts = range(0, len(sources), count)
+    for start in with_progress(starts, len(starts), "atoms"):
+        own = sources[start : start + count]
+        yield own, propagate(pulses, one_atom_states(own, pulses.sites))
+
+
+def propagation_work(pulses: Pulses, columns: int) -> int:
+    """The work of running the pulses once, as `threads.advance` counts it."""
+    return pulses.sites * len(pulses.layers) * -(-columns // LANES) * LANES
 
 
 def propagate_variants(
@@ -51,6 +74,7 @@ def propagate_variants(
         read_only(np.ascontiguousarray(states, dtype=complex)),
         empty_slots(-(-batch // LANES) * sites),
         results,
+        current_watch(),
     )
     return results
 
@@ -161,9 +185,10 @@ def _propagate(
     states: ComplexArray,
     strips: FloatArray,
     results: ComplexArray,
+    watch: FloatArray,
 ) -> None:
     sites, batch = states.shape
-    per_pass = min(_LAYERS_PER_PASS, len(layers)) if batch > LANES else 1
+    per_pass = min(_LAYERS_PER_PASS, len(layers)) if batch > LANES and sites < 2**18 else 1
     keep = np.empty((per_pass, sites), np.complex128)
     cross = np.empty((per_pass, sites), np.complex128)
     cones = np.empty((len(strips) // sites, 2), np.int64)
@@ -186,4 +211,6 @@ def _propagate(
                     cone[0], cone[1] = max(cone[0] - reach, 0), min(cone[1] + reach, sites - 1)
                     partner = partner_table[pairing]
                     _apply(strips, strip * sites, cone, partner, keep[step], cross[step])
+                if not advance(watch, count * sites * LANES):
+                    return
         _unpack(strips, results[variant])

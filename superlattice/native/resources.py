@@ -7,6 +7,7 @@ import numpy as np
 from superlattice.native.paths import NO_AMPLITUDE
 from superlattice.native.propagation import fused_layer
 from superlattice.native.pulses import Pulses
+from superlattice.progress import with_progress
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ def count_resources(pulses: Pulses, intended: Pulses) -> Resources:
     """Count what the pulses use. ``intended`` has the phases that the atoms are meant to feel."""
     mixed_sites = sum(
         np.count_nonzero(np.abs(fused_layer(intended, index)[1]) > NO_AMPLITUDE)
-        for index in range(pulses.depth)
+        for index in with_progress(range(pulses.depth), pulses.depth, "counting cells")
     )
     return Resources(
         depth=pulses.depth,

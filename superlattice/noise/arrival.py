@@ -4,14 +4,13 @@ import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
 from superlattice.inputs import as_generator, as_integer
-from superlattice.native.lattice import lines, one_atom_states
+from superlattice.native.lattice import lines
 from superlattice.native.program import Program, pulses_of
-from superlattice.native.propagation import propagate
+from superlattice.native.propagation import orbitals_in_turn, propagate
 from superlattice.native.pulses import Pulses
 from superlattice.noise.model import NoiseModel, as_noise, is_random, realise, survival
 from superlattice.progress import with_progress
 
-_COLUMNS_AT_ONCE = 128
 _LONGEST_PROBED_LINE = 256  # the probes of a pass take sites x this many amplitudes
 
 
@@ -38,10 +37,8 @@ def arrival_amplitudes(pulses: Pulses, destinations: IntArray) -> ComplexArray:
     if compact and len(passes) <= 3:
         return _through_three_passes(passes, destinations)
     amplitudes = np.empty(pulses.sites, dtype=complex)
-    for start in range(0, pulses.sites, _COLUMNS_AT_ONCE):
-        sources = np.arange(start, min(start + _COLUMNS_AT_ONCE, pulses.sites))
-        states = one_atom_states(sources, pulses.sites)
-        amplitudes[sources] = propagate(pulses, states)[destinations[sources], sources - start]
+    for sources, orbitals in orbitals_in_turn(pulses, np.arange(pulses.sites)):
+        amplitudes[sources] = orbitals[destinations[sources], np.arange(len(sources))]
     return amplitudes
 
 

@@ -14,7 +14,7 @@ from superlattice.limits import MAX_DENSE_SITES
 from superlattice.native.lattice import as_columns
 from superlattice.native.paths import arrivals
 from superlattice.native.program import Program, intended_pulses, pulses_of
-from superlattice.native.propagation import propagate, propagate_variants
+from superlattice.native.propagation import propagate, propagate_variants, propagation_work
 from superlattice.native.pulses import Pulses
 from superlattice.noise.arrival import arrival_amplitudes
 from superlattice.noise.model import (
@@ -26,6 +26,7 @@ from superlattice.noise.model import (
     realise,
     survival,
 )
+from superlattice.progress import with_progress
 
 _SMALL_LATTICE = 256  # up to here, a whole unitary per realisation is the fastest way
 
@@ -96,7 +97,9 @@ def _traces(
     arrived = arrivals(ideal, np.arange(ideal.sites)) if ideal.sites > _SMALL_LATTICE else None
     if arrived is not None:
         destinations, phases = arrived
-        runs = (realise(noise, pulses, rng) for _ in range(count))
+        runs = (
+            realise(noise, pulses, rng) for _ in with_progress(range(count), count, "realisations")
+        )
         return np.array([np.vdot(phases, arrival_amplitudes(run, destinations)) for run in runs])
     if pulses.sites > MAX_DENSE_SITES:
         raise InputError(
@@ -127,4 +130,5 @@ def _overlaps(
 
     sizes = batch_sizes(pulses, inputs.shape[1], count)
     seeds = rng.integers(2**63, size=len(sizes)).tolist()
-    return np.concatenate(map_in_threads(run, list(zip(sizes, seeds, strict=True))))
+    batches, work = list(zip(sizes, seeds, strict=True)), propagation_work(pulses, inputs.shape[1])
+    return np.concatenate(map_in_threads(run, batches, "realisations", count * work))

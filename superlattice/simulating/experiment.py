@@ -1,19 +1,27 @@
 """A program, the atoms loaded into it and its noise: the states that runs of it end in."""
 
 import cmath
+import functools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from superlattice.arrays import ComplexArray, IntArray
+from superlattice.acceleration.threads import watched
+from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice
+from superlattice.limits import MAX_BOSONS, orbitals_fit, require_images, require_orbitals
 from superlattice.native.lattice import one_atom_states
 from superlattice.native.paths import arrivals
 from superlattice.native.program import Program, pulses_of
-from superlattice.native.propagation import propagate, propagate_variants
+from superlattice.native.propagation import (
+    orbitals_in_turn,
+    propagate,
+    propagate_variants,
+    propagation_work,
+)
 from superlattice.native.pulses import Pulses
 from superlattice.noise.model import (
     NOISELESS,
@@ -28,6 +36,7 @@ from superlattice.progress import with_progress
 from superlattice.simulating.bosons import NO_QUBITS, Bosons, DistinguishableAtoms
 from superlattice.simulating.fermions import Fermions
 from superlattice.simulating.one_atom import OneAtom
+from superlattice.simulating.permanents import require_few_bosons
 from superlattice.simulating.placed import PlacedAtoms, permutation_sign
 from superlattice.simulating.quantities import Quantity
 from superlattice.simulating.state import AtomState, OrbitalState
@@ -46,6 +55,7 @@ def as_statistics(statistics: str) -> str:
 
 def loaded_states(counts: IntArray) -> ComplexArray:
     """One column for each occupied site, with amplitude 1 there."""
+    require_orbitals(len(counts), int(np.count_nonzero(counts)))
     return one_atom_states(np.flatnonzero(counts), len(counts))
 
 
@@ -95,13 +105,39 @@ class Experiment:
             return
         inputs = loaded_states(self.counts)
         sizes = batch_sizes(pulses, inputs.shape[1], runs)
+        work = propagation_work(pulses, inputs.shape[1])
         for size in with_progress(sizes, len(sizes), "realisations"):
             angles = draw_angles(self.noise, pulses, size, rng)
-            for orbitals in propagate_variants(pulses, *angles, inputs):
+            run = functools.partial(propagate_variants, pulses, *angles, inputs)
+            for orbitals in watched(run, "simulating", size * work):
                 yield self._state_of(orbitals), 1
+
+    def require_images(self, shots: int) -> None:
+        """Refuse images that are beyond a limit, before any work is done."""
+        require_images(shots, len(self.counts))
+        if self.statistics == "bosons" and self.atoms > MAX_BOSONS:
+            felt = realise(self.noise, pulses_of(self.program), np.random.default_rng(0))
+            if arrivals(felt, np.flatnonzero(self.counts)) is None:
+                require_few_bosons(self.atoms)
+
+    def mean_occupations(self, samples: int, rng: np.random.Generator) -> FloatArray:
+        """``<n_i>``. Where the orbitals would not fit in memory, a few are followed at a time."""
+        pulses, loaded = pulses_of(self.program), np.flatnonzero(self.counts)
+        if orbitals_fit(pulses.sites, len(loaded)):
+            return np.asarray(self.measure([Quantity(lambda s: s.occupations())], samples, rng)[0])
+        count, total = samples if is_random(self.noise) else 1, np.zeros(pulses.sites)
+        for _ in with_progress(range(count), count, "realisations"):
+            felt = realise(self.noise, pulses, rng)
+            if (arrived := arrivals(felt, loaded)) is not None:
+                total[arrived[0]] += self.counts[loaded]
+                continue
+            for sources, orbitals in orbitals_in_turn(felt, loaded):
+                total += np.abs(orbitals) ** 2 @ self.counts[sources]
+        return total * (survival(self.noise, pulses) / count)
 
     def images(self, shots: int, rng: np.random.Generator) -> IntArray:
         """Site counts, of shape (shots, sites)."""
+        self.require_images(shots)
         batches = [state.images(count, rng) for state, count in self.states(shots, rng)]
         return batches[0] if len(batches) == 1 else np.concatenate(batches)
 

@@ -8,8 +8,16 @@ import numpy as np
 
 from superlattice.acceleration.jit import inlined, kernel
 from superlattice.acceleration.lanes import LANES, empty_slots, load, store
-from superlattice.acceleration.threads import map_in_threads, split_range, thread_count
+from superlattice.acceleration.threads import (
+    advance,
+    current_watch,
+    map_in_threads,
+    split_range,
+    thread_count,
+    waited_for,
+)
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.progress import with_progress
 from superlattice.simulating import wick
 from superlattice.simulating.observables import Observable, Word, bit_patterns
 from superlattice.simulating.sector import conserves_atoms, is_one_body, one_atom_matrix
@@ -26,7 +34,10 @@ class Fermions(OrbitalState):
 
     def outcome_probability(self, outcome: IntArray) -> float:
         """The squared determinant of the occupied rows."""
-        return float(abs(np.linalg.det(self.orbitals[outcome > 0])) ** 2)
+        rows = self.orbitals[outcome > 0]
+        return float(
+            abs(waited_for(lambda: np.linalg.det(rows), "determinant", len(rows) ** 3)) ** 2
+        )
 
     def word_expectation(self, word: Word) -> float:
         """The expectation value of one word."""
@@ -97,10 +108,11 @@ class Fermions(OrbitalState):
         def run(part: slice) -> None:
             vectors = empty_slots(2 * self.atoms, blocks.shape[1])
             vectors[: self.atoms, :, 0], vectors[: self.atoms, :, 1] = blocks.real, blocks.imag
-            _sample(vectors, uniforms[part], images[part])
+            _sample(vectors, uniforms[part], images[part], current_watch())
 
-        work = shots * self.sites * self.atoms**2 // _WORK_PER_THREAD
-        map_in_threads(run, split_range(shots, min(thread_count(), work)))
+        work = shots * self.sites * self.atoms**2
+        parts = split_range(shots, min(thread_count(), work // _WORK_PER_THREAD))
+        map_in_threads(run, parts, "fermion shots", work)
         return images
 
 
@@ -108,7 +120,8 @@ def _patterns(width: int, fewest: int, most: int) -> Iterator[tuple[IntArray, In
     """Batches of the basis states with a number of atoms in a range: indices and bits."""
     atoms = np.bitwise_count(np.arange(2**width)).astype(int)
     indices = np.flatnonzero((fewest <= atoms) & (atoms <= most))
-    for start in range(0, len(indices), _DETERMINANTS_AT_ONCE):
+    starts = range(0, len(indices), _DETERMINANTS_AT_ONCE)
+    for start in with_progress(starts, len(starts), "basis states"):
         batch = indices[start : start + _DETERMINANTS_AT_ONCE]
         yield batch, bit_patterns(batch, width)
 
@@ -135,7 +148,7 @@ def _entry(vectors: FloatArray, row: int, site: int) -> complex:
 
 
 @kernel
-def _sample(vectors: FloatArray, uniforms: FloatArray, images: IntArray) -> None:
+def _sample(vectors: FloatArray, uniforms: FloatArray, images: IntArray, watch: FloatArray) -> None:
     """Draw a determinantal process atom by atom, in O(sites k²) per shot.
 
     The first k ``vectors`` are the orbitals. The projector on the states that are left is the sum
@@ -169,3 +182,5 @@ def _sample(vectors: FloatArray, uniforms: FloatArray, images: IntArray) -> None
                 entry = _entry(vectors, new, site)
                 weights[site] -= entry.real**2 + entry.imag**2
             weights[found] = 0
+            if not advance(watch, sites * atoms):
+                return

@@ -112,6 +112,8 @@ def take(
     images: list[IntArray] = []
     drawn: list[list[Any]] = [[] for _ in readings]
     needs_images = any(reading.of_images for reading in readings)
+    if needs_images:
+        experiment.require_images(shots)
     own_runs = [(drawn[i], r.of_state) for i, r in enumerate(readings) if r.of_state]
     for state, count in experiment.states(shots, rng):
         if needs_images:

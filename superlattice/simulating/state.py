@@ -7,14 +7,17 @@ quantity by ``Re sum(W * dΦ)``.
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.limits import MAX_STATE_WIRES
+from superlattice.progress import with_progress
 from superlattice.simulating.observables import (
     LETTERS,
     Observable,
@@ -87,8 +90,8 @@ class AtomState(ABC):
 
     def expectation(self, observable: Observable) -> float:
         """The expectation value of a Hermitian sum of words."""
-        terms = (weight.real * self.word_expectation(word) for word, weight in observable.items())
-        return sum(terms, 0.0)
+        terms = with_progress(observable.items(), len(observable), "terms")
+        return sum((weight.real * self.word_expectation(word) for word, weight in terms), 0.0)
 
     def second_moment(self, observable: Observable) -> float:
         """The expectation value of the observable's square."""
@@ -114,7 +117,9 @@ class AtomState(ABC):
     def density_matrix(self, sites: Sequence[int]) -> ComplexArray:
         """The reduced density matrix of a few sites."""
         require_few_wires(len(sites), "A density matrix")
-        words = itertools.product("IXYZ", repeat=len(sites))
+        words = with_progress(
+            itertools.product("IXYZ", repeat=len(sites)), 4 ** len(sites), "terms"
+        )
         values = [self.word_expectation(make_word(zip(sites, w, strict=True))) for w in words]
         halves = np.array([LETTERS[letter] / 2 for letter in "IXYZ"])
         tensor = np.reshape(values, (4,) * len(sites))
@@ -161,13 +166,13 @@ class OrbitalState(AtomState):
 
     def one_body(self) -> ComplexArray:
         """``<a†_j a_i>`` at [i, j]."""
-        return np.asarray(self.survival * self.counts * self.orbitals @ self.orbitals.conj().T)
+        return _overlaps(self.survival * self.counts * self.orbitals, self.orbitals)
 
     def correlations(self) -> FloatArray:
         """``<n_i n_j>``: independent atoms, plus the exchange of atoms in different orbitals."""
         means, densities = self.occupations(), self.densities()
-        independent = np.outer(means, means) - self.counts * densities @ densities.T
-        exchange = np.abs(self.one_body()) ** 2 - self.counts**2 * densities @ densities.T
+        independent = np.outer(means, means) - _overlaps(self.counts * densities, densities)
+        exchange = np.abs(self.one_body()) ** 2 - _overlaps(self.counts**2 * densities, densities)
         return np.asarray(independent + np.diag(means) + self.exchange_sign * exchange)
 
     def occupations_gradient(self, weights: FloatArray) -> ComplexArray:
@@ -184,6 +189,11 @@ class OrbitalState(AtomState):
     def second_moment_gradient(self, observable: Observable) -> ComplexArray:
         """The gradient of `second_moment`."""
         return self.gradient(square(observable))
+
+
+def _overlaps(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+    work = left.size * len(right)
+    return np.asarray(waited_for(lambda: left @ right.conj().T, "correlations", work))
 
 
 def square(observable: Observable) -> Observable:

@@ -69,3 +69,25 @@ def test_calls_from_threads_and_workers(start):
     with pool:
         programs = list(pool.map(sl.compile_unitary, targets, timeout=120))
         assert_close(np.array(list(pool.map(sl.Program.unitary, programs, timeout=120))), targets)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del numba.core.caching.FunctionCache",
+        "del numba.core.caching.Cache.load_overload",
+    ],
+)
+def test_a_numba_without_the_private_cache_only_compiles_again(change, tmp_path):
+    code = f"""
+import numba.core.caching, numba.core.ccallback
+{change}
+import superlattice as sl
+print(abs(sl.Program(2, [sl.GlobalX(3.141592653589793, 0)]).unitary()[0, 1]))
+"""
+    assert float(python(code, tmp_path)) == pytest.approx(1)
+
+
+def test_without_the_jit_the_error_says_why(tmp_path):
+    with pytest.raises(AssertionError, match="cannot run with NUMBA_DISABLE_JIT"):
+        python(MAIN_JOB, tmp_path, NUMBA_DISABLE_JIT="1")

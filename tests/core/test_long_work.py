@@ -1,0 +1,63 @@
+"""Work that would take hours, so a test that Ctrl-C or a limit does not end hangs."""
+
+import _thread
+import io
+import threading
+
+import numpy as np
+import pytest
+
+import superlattice as sl
+from superlattice import progress
+from tests.oracles import assert_close, haar
+
+NOISE = sl.NoiseModel(phase_sigma=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("work", "label"),
+    [
+        (lambda p: sl.sample(p, np.arange(400) < 200, shots=10**5), "fermion shots"),
+        (lambda p: sl.sample(p, np.arange(400) < 30, statistics="bosons"), "boson shots"),
+        (lambda p: sl.infidelity(p, NOISE, samples=10**5), "realisations"),
+        (lambda p: sl.sweep_infidelity(p, [NOISE] * 2, samples=10**5, executor=2), "sweep"),
+    ],
+)
+def test_a_bar_shows_and_ctrl_c_stops_every_thread(work, label, monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            if label in text and label not in self.getvalue():
+                _thread.interrupt_main()
+            return super().write(text)
+
+    program, before = sl.compile_unitary(haar(400)), set(threading.enumerate())
+    monkeypatch.setattr("sys.stderr", Terminal())
+    monkeypatch.setattr(progress, "_PATIENCE", 0.2)
+    with pytest.raises(KeyboardInterrupt):
+        work(program)
+    for thread in set(threading.enumerate()) - before:
+        if "serve" in thread.name:
+            thread.join(60)
+            assert not thread.is_alive()
+
+
+def test_limits_are_checked_before_the_work():
+    rng = np.random.default_rng(0)
+    with pytest.raises(ValueError, match="layers times sites"):
+        sl.compile_assembly(rng.random((1000, 1000)) < 0.55, np.pad(np.ones((700, 700)), 150))
+    splitter = sl.Program((100, 100), [sl.GlobalX(1, 0)])
+    with pytest.raises(ValueError, match="atoms times sites"):
+        sl.sample(splitter, rng.random(10_000) < 0.55, noise=NOISE, shots=1)
+    with pytest.raises(ValueError, match="shots times sites"):
+        sl.sample(splitter, np.zeros(10_000), shots=10**6)
+    with pytest.raises(ValueError, match="layers times sites"):
+        sl.compile_slater(np.eye(10**5, 2)[::-1])
+
+
+def test_means_need_no_room_for_all_orbitals():
+    splitter, loaded = sl.Program(10_000, [sl.GlobalX(1, 0)]), np.arange(10_000) % 2
+    expected = np.tile([np.sin(0.5) ** 2, np.cos(0.5) ** 2], 5000)
+    assert_close(sl.mean_occupations(splitter, loaded), expected)
