@@ -9,8 +9,10 @@ import scipy
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
+from superlattice.progress import with_progress
+from superlattice.simulating.boson_sampling import sample_bosons
 from superlattice.simulating.observables import Word, as_paulis, bit_patterns, require_few_wires
-from superlattice.simulating.permanents import permanent, require_few_bosons, sample_bosons
+from superlattice.simulating.permanents import permanent, require_few_bosons
 from superlattice.simulating.state import OrbitalState
 
 NO_QUBITS = (
@@ -26,11 +28,6 @@ class _CountedAtoms(OrbitalState):
     def _parity(self, sites: Sequence[int]) -> float:
         """The mean of (-1) ** (the number of atoms on these sites)."""
 
-    def _columns(self) -> ComplexArray:
-        """One orbital for each atom, for work that is exponential in their number."""
-        require_few_bosons(self.atoms)
-        return np.repeat(self.orbitals, self.counts, axis=1)
-
     def word_expectation(self, word: Word) -> float:
         if any(letter in "XY" for _, letter in word):
             raise InputError(NO_QUBITS)
@@ -40,7 +37,8 @@ class _CountedAtoms(OrbitalState):
     def _probabilities(self, sites: Sequence[int]) -> FloatArray:
         require_few_wires(len(sites), "A table of parities")
         subsets = bit_patterns(np.arange(2 ** len(sites)), len(sites)).astype(bool)
-        parities = [self._parity(np.array(sites)[subset].tolist()) for subset in subsets]
+        chosen = with_progress(subsets, len(subsets), "parities")
+        parities = [self._parity(np.array(sites)[subset].tolist()) for subset in chosen]
         return np.asarray(scipy.linalg.hadamard(len(subsets)) @ parities / len(subsets))
 
     def _state_vector(self) -> ComplexArray:
@@ -54,17 +52,17 @@ class Bosons(_CountedAtoms):
 
     def outcome_probability(self, outcome: IntArray) -> float:
         """A squared permanent."""
-        amplitude = permanent(np.repeat(self._columns(), outcome, axis=0))
+        amplitude = permanent(self.orbitals, outcome, self.counts)
         return abs(amplitude) ** 2 / _orderings(self.counts) / _orderings(outcome)
 
     def _parity(self, sites: Sequence[int]) -> float:
-        rows = self._columns()[list(sites)]
-        orbital = np.repeat(np.arange(len(self.counts)), self.counts)
-        overlaps = (orbital[:, None] == orbital) - 2 * self.survival * rows.conj().T @ rows
-        return permanent(overlaps).real / _orderings(self.counts)
+        rows = self.orbitals[list(sites)]
+        overlaps = np.eye(len(self.counts)) - 2 * self.survival * rows.conj().T @ rows
+        return permanent(overlaps, self.counts, self.counts).real / _orderings(self.counts)
 
     def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
-        return sample_bosons(self._columns(), shots, rng)
+        require_few_bosons(self.atoms)
+        return sample_bosons(np.repeat(self.orbitals, self.counts, axis=1), shots, rng)
 
 
 class DistinguishableAtoms(_CountedAtoms):
@@ -74,15 +72,16 @@ class DistinguishableAtoms(_CountedAtoms):
 
     def outcome_probability(self, outcome: IntArray) -> float:
         """A permanent of one-atom probabilities."""
-        chances = np.abs(np.repeat(self._columns(), outcome, axis=0)) ** 2
-        return max(permanent(chances.astype(complex)).real, 0) / _orderings(outcome)
+        chances = (np.abs(self.orbitals) ** 2).astype(complex)
+        return max(permanent(chances, outcome, self.counts).real, 0) / _orderings(outcome)
 
     def _parity(self, sites: Sequence[int]) -> float:
         return float(np.prod((1 - 2 * self.densities()[list(sites)].sum(axis=0)) ** self.counts))
 
     def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
         images = np.zeros((shots, self.sites), dtype=np.int64)
-        for chances, count in zip(np.abs(self.orbitals.T) ** 2, self.counts, strict=True):
+        atoms = zip(np.abs(self.orbitals.T) ** 2, self.counts, strict=True)
+        for chances, count in with_progress(atoms, len(self.counts), "atoms"):
             images += rng.multinomial(count, chances / chances.sum(), size=shots)
         return images
 
