@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 ONE_THREAD := NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
 
-.PHONY: demo tutorials test lint package-check bench
+.PHONY: demo tutorials test test-lowest lint package-check bench
 
 demo: $(VENV)/.package
 	@$(BIN)/python demos/00_fourier_transform.py
@@ -16,6 +16,12 @@ tutorials: $(VENV)/.package
 test: $(VENV)/.group-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
 	$(BIN)/pl-device-test --device superlattice.qudit --shots None -q --disable-warnings -p no:cacheprovider
+
+# The tests again, in an environment of their own with the oldest dependencies that we declare.
+test-lowest:
+	$(PYTHON) -m venv $(VENV)-lowest
+	$(PYTHON) .ci/lowest_versions.py > $(VENV)-lowest/constraints.txt
+	PIP_CONSTRAINT=$(abspath $(VENV))-lowest/constraints.txt $(MAKE) test VENV=$(VENV)-lowest
 
 lint: $(VENV)/.group-lint
 	$(BIN)/ruff check .
@@ -30,6 +36,7 @@ bench: $(VENV)/.group-bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/patience.py
 	$(BIN)/python benchmarks/plugins.py
 	$(BIN)/python benchmarks/paper.py
 
