@@ -20,7 +20,8 @@ from superlattice.noise.arrival import arrival_probabilities
 from superlattice.noise.crosstalk import compensate_crosstalk
 from superlattice.noise.fidelity import Infidelity, infidelity
 from superlattice.noise.model import NoiseModel
-from superlattice.noise.sweeps import PowerLaw, Sweep, sweep_infidelity
+from superlattice.noise.power_law import PowerLaw
+from superlattice.noise.sweeps import Sweep, sweep_infidelity
 from superlattice.simulating.api import (
     density_correlations,
     mean_occupations,

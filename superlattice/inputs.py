@@ -3,9 +3,11 @@
 The result may share memory with the argument, so callers never write to it.
 """
 
+import contextlib
 import math
 import numbers
 import operator
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -13,13 +15,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superlattice.acceleration.jit import kernel
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed
 from superlattice.errors import InputError
 from superlattice.limits import require_dense
 
 
 def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
-    """A whole number that is at least ``minimum``."""
+    """A whole number that is at least ``minimum``. It may be written as a float, such as 1e3."""
+    if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) <= 2**53:
+        value = int(value)
     try:
         number = None if isinstance(value, bool) else operator.index(value)
     except TypeError:
@@ -62,6 +67,8 @@ def as_generator(seed: Seed) -> np.random.Generator:
 
 def as_numbers(value: Any, name: str) -> NDArray[Any]:
     """A dense array of finite numbers, in the precision in which it came."""
+    if hasattr(value, "toarray"):
+        require_dense(math.isqrt(math.prod(value.shape)), name)
     try:
         array = np.asarray(value.toarray() if hasattr(value, "toarray") else value)
         if array.dtype.kind == "O" and all(isinstance(x, numbers.Number) for x in array.flat):
@@ -162,9 +169,23 @@ def unitarity_error(matrix: NDArray[Any], name: str, *, at_least: float = 0.0) -
     return deviation if deviation > 1e-12 else 0.0
 
 
+def from_graph(value: Any) -> Any:
+    """The weighted adjacency matrix of a networkx graph; anything else as it is.
+
+    Nodes that are numbers or (row, column) pairs are sorted, and others stay in the graph's order.
+    """
+    networkx = sys.modules.get("networkx")
+    if networkx is None or not isinstance(value, networkx.Graph) or not len(value):
+        return value
+    nodes = list(value)
+    with contextlib.suppress(TypeError):
+        nodes = nodes if isinstance(nodes[0], str) else sorted(nodes)
+    return networkx.to_scipy_sparse_array(value, nodelist=nodes)
+
+
 def as_hermitian(value: Any, name: str) -> NDArray[Any]:
     """A Hermitian matrix in double precision, real if it came real."""
-    given = as_square(value, name)
+    given = as_square(from_graph(value), name)
     matrix = given.astype(complex if given.dtype.kind == "c" else float)
     mismatch = np.abs(matrix - matrix.conj().T)
     if mismatch.max() > tolerance_of(given) * np.abs(matrix).max():
@@ -189,8 +210,13 @@ def as_unit_vector(value: Any, name: str, *, at_least: float = 0.0) -> ComplexAr
 
 def deviation_from_isometry(columns: ComplexArray) -> float:
     """The largest entry of ``columns† columns - 1``."""
+
+    def multiply() -> ComplexArray:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return columns.conj().T @ columns
+
     with np.errstate(over="ignore", invalid="ignore"):
-        gram = columns.conj().T @ columns
+        gram = waited_for(multiply, "checking", columns.size * columns.shape[1])
         gram[np.diag_indices_from(gram)] -= 1
         return float(np.nan_to_num(np.abs(gram).max(initial=0), nan=np.inf, posinf=np.inf))
 

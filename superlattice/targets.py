@@ -6,6 +6,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike, NDArray
 
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray
 from superlattice.errors import InputError
 from superlattice.inputs import as_hermitian, as_integer, as_numbers, as_real
@@ -37,15 +38,23 @@ def inverse_dft(n: int, *, centered: bool = True) -> ComplexArray:
     return np.ascontiguousarray(dft(n, centered=centered).conj().T)
 
 
-def fractional_dft(n: int, order: float) -> ComplexArray:
+def fractional_dft(n: int, order: float, *, centered: bool = False) -> ComplexArray:
     """The discrete fractional Fourier transform of Candan, Kutay and Ozaktas.
 
     It is ``Σ_k exp(iπ k order / 2) u_k u_kᵀ`` over the discrete Hermite-Gauss vectors u_k. Orders
     add, and order 1 is ``dft(n, centered=False)``.
+
+    With ``centered``, the rows are then shifted by ``n // 2`` as in `dft`, so that order 1 is
+    ``dft(n)``. The shift is the same for every order, so orders no longer add.
     """
     n = _as_size(n)
-    sites = np.arange(n)
     angle = np.pi / 2 * (as_real(order, "order") % 4)
+    transform = waited_for(lambda: _rotate_phase_space(n, angle), "eigenvectors", 4 * n**3)
+    return np.roll(transform, n // 2, axis=0) if centered else transform
+
+
+def _rotate_phase_space(n: int, angle: float) -> ComplexArray:
+    sites = np.arange(n)
     identity = np.eye(n)
     shift = np.roll(identity, 1, axis=0)
     commuting = shift + shift.T + np.diag(2 * np.cos(2 * np.pi * sites / n))
@@ -61,13 +70,17 @@ def fractional_dft(n: int, order: float) -> ComplexArray:
 
 
 def evolution(hamiltonian: ArrayLike, time: float) -> ComplexArray:
-    """``exp(-i H t)`` for a dense or sparse Hermitian matrix, such as an adjacency matrix."""
+    """``exp(-i H t)`` for a dense or sparse Hermitian matrix, or a networkx graph."""
     duration = as_real(time, "time")
     matrix = as_hermitian(hamiltonian, "The Hamiltonian")
-    energies, modes = scipy.linalg.eigh(matrix, driver="evd")
-    if not np.isfinite(float(np.abs(energies).max()) * duration):
-        raise InputError("The Hamiltonian times the time overflows: rescale your units.")
-    return np.asarray(modes * np.exp(-1j * duration * energies) @ modes.conj().T)
+
+    def exponentiate() -> ComplexArray:
+        energies, modes = np.linalg.eigh(matrix)
+        if not np.isfinite(float(np.abs(energies).max()) * duration):
+            raise InputError("The Hamiltonian times the time overflows: rescale your units.")
+        return np.asarray(modes * np.exp(-1j * duration * energies) @ modes.conj().T)
+
+    return waited_for(exponentiate, "exponentiating", 4 * len(matrix) ** 3)
 
 
 def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -> NDArray[Any]:
@@ -79,7 +92,7 @@ def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -
     """
     n = _as_size(n)
     sites = np.arange(n)
-    strengths = np.atleast_1d(as_numbers(amplitudes, "amplitudes"))
+    strengths = np.atleast_1d(as_numbers(amplitudes, "amplitudes").squeeze())
     if strengths.ndim != 1:
         raise InputError(f"amplitudes must hold one number per distance, not {strengths.shape}.")
     forward = np.zeros((n, n), dtype=complex if strengths.dtype.kind == "c" else float)

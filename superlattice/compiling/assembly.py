@@ -6,9 +6,11 @@ lopsided for that needs a third pass, which first evens out the columns.
 """
 
 import bisect
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from superlattice.arrays import BoolArray, IntArray
@@ -17,8 +19,10 @@ from superlattice.compiling.routing import complete
 from superlattice.compiling.swaps import Pass, cost_of, swap_network
 from superlattice.errors import InputError
 from superlattice.inputs import as_mask
-from superlattice.native.lattice import as_shape
+from superlattice.limits import MAX_SITE_LAYERS, require_program_size
+from superlattice.native.lattice import fits, shape_of
 from superlattice.native.program import Program
+from superlattice.progress import with_progress
 
 # How strongly a row prefers the fullest columns to the nearest atoms. The last is Ryser's rule,
 # which succeeds whenever anything does.
@@ -38,22 +42,47 @@ def compile_assembly(loaded: ArrayLike, target: ArrayLike, *, scheme: str = "z2x
     """
     as_scheme(scheme)
     atoms, wanted = as_mask(loaded, "loaded"), as_mask(target, "target")
-    if atoms.shape != wanted.shape:
+    shapes = shape_of(atoms, "loaded"), shape_of(wanted, "target")
+    shape = max(shapes, key=lambda lengths: np.count_nonzero(np.array(lengths) > 1))
+    if not all(fits(own, shape) for own in shapes):
         raise InputError(
             f"loaded has shape {atoms.shape} but target has shape {wanted.shape}; both must be "
             "masks of the whole lattice."
         )
-    shape = as_shape(atoms.shape)
+    if shapes[0] != shapes[1] and max(shape) == atoms.size:  # a row and a column, say
+        shape = (atoms.size,)
+    atoms, wanted = atoms.reshape(shape), wanted.reshape(shape)
     if atoms.sum() < wanted.sum():
         raise InputError(
             f"Too few atoms: target has {wanted.sum()} sites but loaded has {atoms.sum()} atoms. "
             "Load more atoms or shrink the target."
         )
+    if atoms.size * sum(shape) > MAX_SITE_LAYERS // 3:  # or no plan can be too large
+        require_program_size(_fewest_layers(atoms, wanted), atoms.size)
     if len(shape) == 1:
         passes = [_place_in_lines(atoms[None], wanted[None], axis=0)]
     else:
-        passes = min([*_plans(atoms, wanted, 1), *_plans(atoms.T, wanted.T, 0)], key=cost_of)
+        plans = itertools.chain(_plans(atoms, wanted, 1), _plans(atoms.T, wanted.T, 0))
+        passes = min(with_progress(plans, 2 * len(_FULLNESS_WEIGHTS), "planning"), key=cost_of)
     return lower(swap_network(passes, shape), shape, scheme)
+
+
+def _fewest_layers(atoms: BoolArray, wanted: BoolArray) -> int:
+    """A depth that no plan can beat, since an atom moves at most one site in a layer."""
+    if not wanted.any():
+        return 0
+    to_target, to_atom = (
+        scipy.ndimage.distance_transform_cdt(~mask, "taxicab") for mask in (wanted, atoms)
+    )
+    bounds = [
+        to_atom[wanted].max(),
+        np.partition(to_target[atoms], wanted.sum() - 1)[wanted.sum() - 1],
+    ]
+    # The k-th target from one end needs an atom that is at least the k-th from that end.
+    for axis in range(atoms.ndim):
+        have, need = (np.sort(np.nonzero(mask)[axis]) for mask in (atoms, wanted))
+        bounds += [(have[: len(need)] - need).max(), (need - have[-len(need) :]).max()]
+    return int(max(bounds))
 
 
 def _plans(atoms: BoolArray, wanted: BoolArray, axis: int) -> Iterator[list[Pass]]:

@@ -14,7 +14,7 @@ from superlattice.compiling.swaps import Pass, swap_network
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_integers
 from superlattice.limits import require_program_size
-from superlattice.native.lattice import as_shape
+from superlattice.native.lattice import as_shape, require_fit, shape_of
 from superlattice.native.program import Program
 
 
@@ -42,12 +42,14 @@ def compile_permutation(
     as_scheme(scheme)
     as_choice(routing, "routing", ("compact", "greedy"))
     moves = as_permutation(destinations, "destinations")
-    lattice = as_shape(moves.shape if shape is None else shape, sites=moves.size)
-    if moves.ndim == 2 and moves.shape != lattice:
-        raise InputError(f"destinations has shape {moves.shape}, but shape is {lattice}.")
+    lattice = as_shape(
+        shape_of(moves, "destinations") if shape is None else shape, sites=moves.size
+    )
+    require_fit(moves.shape, lattice, "destinations")
     if routing == "compact" or len(lattice) == 1:
         return lower(permutation_network(moves.ravel(), lattice), lattice, scheme)
 
+    _require_reach(moves.ravel(), lattice)
     passes = route_greedy(moves.reshape(lattice))
     widened = passes[0].moves.shape
     network = swap_network(passes, widened)
@@ -56,25 +58,32 @@ def compile_permutation(
 
 def permutation_network(destinations: IntArray, shape: Shape) -> Network:
     """The swaps of a checked, flat permutation, without a buffer."""
-    sources = np.unravel_index(np.arange(len(destinations)), shape)
-    distances = np.abs(np.subtract(np.unravel_index(destinations, shape), sources))
-    require_program_size(int(distances.sum(axis=0).max()), len(destinations))
+    _require_reach(destinations, shape)
     if max(shape) == len(destinations):
         return swap_network([Pass(shape.index(max(shape)), destinations[None])], shape)
     return swap_network(route_compact(destinations.reshape(shape)), shape)
 
 
+def _require_reach(destinations: IntArray, shape: Shape) -> None:
+    """An atom moves one site in a layer, so some programs are too large however they are routed."""
+    sources = np.unravel_index(np.arange(len(destinations)), shape)
+    distances = np.abs(np.subtract(np.unravel_index(destinations, shape), sources))
+    require_program_size(int(distances.sum(axis=0).max()), len(destinations))
+
+
 def as_permutation(value: Any, name: str) -> IntArray:
     """Check that every site number appears once."""
     moves = as_integers(value, name)
-    if moves.ndim not in (1, 2) or not moves.size:
+    if not moves.ndim or moves.squeeze().ndim > 2 or not moves.size:
         raise InputError(f"{name} must list one site number per site, not shape {moves.shape}.")
     flat = moves.ravel()
     outside = np.flatnonzero((flat < 0) | (flat >= len(flat)))
     if len(outside):
+        from_one = flat.min() == 1 and flat.max() == len(flat)
+        hint = " These count from 1, as MATLAB and Mathematica do: subtract 1." if from_one else ""
         raise InputError(
             f"{name}[{outside[0]}] is {flat[outside[0]]}, out of range: the sites are numbered "
-            f"0 to {len(flat) - 1}."
+            f"0 to {len(flat) - 1}.{hint}"
         )
     counts = np.bincount(flat, minlength=len(flat))
     if counts.max() > 1:

@@ -1,13 +1,15 @@
 """Compile dense unitaries, in 1D and as products in 2D."""
 
+import warnings
+
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray
 from superlattice.compiling.elimination import eliminate
 from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.network import compose
+from superlattice.compiling.network import bandwidth, compose
 from superlattice.errors import InputError
 from superlattice.inputs import as_square, as_unitary
 from superlattice.limits import require_program_size
@@ -43,6 +45,7 @@ def compile_separable(
     as_scheme(scheme)
     factors = as_unitary(vertical, "vertical"), as_unitary(horizontal, "horizontal")
     rows, columns = shape = len(factors[0]), len(factors[1])
+    require_program_size(sum(map(bandwidth, factors)), rows * columns)
     networks = [eliminate(factor) for factor in factors]
     cells = columns * len(networks[0].theta) + rows * len(networks[1].theta)
     require_program_size(2 * cells // (rows * columns), rows * columns)
@@ -53,14 +56,24 @@ def compile_separable(
 def nearest_unitary(matrix: ArrayLike) -> ComplexArray:
     """The unitary closest to a square matrix in the Frobenius norm: its polar factor.
 
-    Use it on a matrix that was rounded, for example by printing.
+    Use it on a matrix that was rounded, for example by printing. It warns if the matrix is further
+    from unitary than rounding explains.
     """
     square = as_square(matrix, "The matrix").astype(complex)
-    unitary, stretch = scipy.linalg.polar(square)
-    stretches = np.linalg.eigvalsh(stretch)
-    if stretches[0] <= 1e-12 * stretches[-1]:
+    left, stretches, right = waited_for(
+        lambda: np.linalg.svd(square), "polar factor", 10 * len(square) ** 3
+    )
+    hint = "" if square.imag.any() else " It is real: was its imaginary part lost on import?"
+    if stretches[-1] <= 1e-12 * stretches[0]:
         raise InputError(
             "The matrix is singular, so no single unitary is nearest to it. Check for a missing "
-            "or repeated row or column."
+            f"or repeated row or column.{hint}"
         )
-    return np.asarray(unitary)
+    errors = np.abs(stretches - 1)
+    if np.sqrt(np.mean(errors**2)) > 0.05 or errors.max() > 0.25:
+        warnings.warn(
+            f"The matrix is far from unitary: it scales states by {stretches[-1]:.3g} to "
+            f"{stretches[0]:.3g}, so the nearest unitary may not be what you meant.{hint}",
+            stacklevel=2,
+        )
+    return np.asarray(waited_for(lambda: left @ right, "polar factor", len(square) ** 3))

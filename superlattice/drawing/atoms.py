@@ -13,6 +13,7 @@ from superlattice.errors import InputError
 from superlattice.native.paths import walk
 from superlattice.native.program import Program, intended_pulses
 from superlattice.native.propagation import propagate
+from superlattice.progress import with_progress
 from superlattice.simulating.api import as_counts
 from superlattice.simulating.experiment import loaded_states
 
@@ -33,7 +34,7 @@ def plot_occupations(program: Program, occupations: ArrayLike, *, ax: Axes | Non
 
     pulses, counts = intended_pulses(program), as_counts(occupations, "occupations", program)
     orbitals, history = loaded_states(counts), [counts.astype(float)]
-    for layer in range(pulses.depth):
+    for layer in with_progress(range(pulses.depth), pulses.depth, "layers"):
         orbitals = propagate(pulses.section(layer, layer + 1), orbitals)
         history.append(np.abs(orbitals) ** 2 @ counts[counts > 0])
 
@@ -119,7 +120,7 @@ def animate_passes(
         return [atoms, title]
 
     times = np.linspace(0, depth, _FRAMES_PER_LAYER * depth + 1)
-    figure: Any = ax.get_figure(root=True)
+    figure: Any = ax.figure.figure  # the whole figure, also from within a subfigure
     return FuncAnimation(figure, show, frames=times.tolist(), interval=60)
 
 

@@ -14,6 +14,16 @@ PHASE_TICKS = (np.pi / 2 * np.arange(5), ("0", "π/2", "π", "3π/2", "2π"))
 
 def prepare(ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float] = (7, 4)) -> Axes:
     """The given Axes, or new ones, with their labels."""
+    from matplotlib.axes import Axes
+
+    if ax is not None and not isinstance(ax, Axes):
+        panels = np.ravel(np.array(ax, dtype=object))
+        if len(panels) != 1 or not isinstance(panels[0], Axes):
+            raise TypeError(
+                f"ax must be one matplotlib Axes, not {type(ax).__name__}. Of the array that "
+                "plt.subplots gives, pass one entry, such as axes[0]."
+            )
+        ax = panels[0]
     if ax is None:
         from matplotlib import pyplot
 

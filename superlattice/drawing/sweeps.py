@@ -8,7 +8,8 @@ import numpy as np
 
 from superlattice.drawing.canvas import prepare
 from superlattice.inputs import as_choice
-from superlattice.noise.sweeps import PowerLaw, Sweep
+from superlattice.noise.power_law import PowerLaw
+from superlattice.noise.sweeps import Sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,7 +28,7 @@ def plot_sweep(
     *,
     parameter: str = "phase_sigma",
     against: str = "noise",
-    fit: PowerLaw | None = None,
+    fit: PowerLaw | bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Infidelities with their standard errors, on logarithmic axes.
@@ -37,12 +38,17 @@ def plot_sweep(
         parameter: The noise parameter that the sweep varies.
         against: ``"noise"`` puts that parameter on the horizontal axis and ``"sites"`` the number
             of sites. Points that agree in everything else form one curve.
-        fit: A power law from `Sweep.fit`, drawn dashed.
+        fit: A power law from `Sweep.fit`, or True to fit one. It is drawn dashed.
         ax: The Axes to draw on.
     """
     from matplotlib import colormaps
 
+    if not isinstance(sweep, Sweep):
+        raise TypeError(
+            f"sweep must be the result of sweep_infidelity, not {type(sweep).__name__}."
+        )
     sweep.strengths(parameter)
+    fit = _as_law(fit, sweep, parameter)
     along = (
         "N" if as_choice(against, "axis", ("noise", "sites")) == "sites" else _SYMBOLS[parameter]
     )
@@ -75,8 +81,8 @@ def plot_sweep(
             sizes, strengths = values["N"][points], values[_SYMBOLS[parameter]][points]
             law = fit.coefficient * sizes**fit.size_exponent * strengths**fit.noise_exponent
             formula = (
-                f"${fit.coefficient:.3g}\\,N^{{{fit.size_exponent:.2f}}}$"
-                f" {_SYMBOLS[parameter]}$^{{{fit.noise_exponent:.2f}}}$"
+                f"C Nᵏ {_SYMBOLS[parameter]}ᵇ with C = {fit.describe('coefficient')}\n"
+                f"k = {fit.describe('size_exponent')}, b = {fit.describe('noise_exponent')}"
             )
             label = formula if index == 0 else None
             ax.plot(values[along][points], law, "--", color=colour, lw=1, label=label)
@@ -87,3 +93,16 @@ def plot_sweep(
     if others or fit is not None:
         ax.legend(fontsize="small")
     return ax
+
+
+def _as_law(fit: PowerLaw | bool | None, sweep: Sweep, parameter: str) -> PowerLaw | None:
+    if fit is True:  # an exponent that the sweep cannot tell is held at its usual value
+        usual = 1 if parameter == "loss_per_layer" else 2
+        return sweep.fit(
+            parameter,
+            size_exponent=None if np.ptp(sweep.sites) else 1,
+            noise_exponent=None if np.ptp(sweep.strengths(parameter)) else usual,
+        )
+    if fit is not None and not isinstance(fit, PowerLaw | bool):
+        raise TypeError(f"fit must be True or the result of sweep.fit(), not {fit!r:.60}.")
+    return fit or None

@@ -6,7 +6,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from superlattice.arrays import FloatArray, frozen
+from superlattice.arrays import FloatArray, Shape, frozen
 from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_real, as_reals
 
@@ -43,16 +43,23 @@ class GlobalX:
 class LocalZ:
     """A phase per site: site j is multiplied by ``exp(i * angles[j])``.
 
-    ``angles`` has one entry for every site of the lattice. A 2D array is read row by row.
+    ``angles`` has one entry for every site of the lattice. It is flat, row by row, or in the
+    shape of the lattice, which a `Program` then checks.
     """
 
     angles: FloatArray
 
     def __init__(self, angles: ArrayLike) -> None:
         array = as_reals(angles, "angles")
-        if array.ndim not in (1, 2):
+        if not array.ndim or array.squeeze().ndim > 2:
             raise InputError(f"angles must hold one number per site, not shape {array.shape}.")
         object.__setattr__(self, "angles", frozen(array.flatten()))
+        object.__setattr__(self, "_given_shape", array.shape)
+
+    @property
+    def given_shape(self) -> Shape:
+        """The shape in which the angles came."""
+        return tuple(getattr(self, "_given_shape", self.angles.shape))
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, LocalZ) and np.array_equal(self.angles, other.angles)

@@ -30,6 +30,32 @@ def as_shape(value: Any, *, sites: int | None = None) -> Shape:
     return shape
 
 
+def fits(given: Shape, shape: Shape) -> bool:
+    """Whether an array stands for a lattice: flat or in its shape, but for axes of length 1."""
+    long_axes = [[length for length in lengths if length != 1] for lengths in (given, shape)]
+    flat = len(long_axes[0]) <= 1 and math.prod(given) == math.prod(shape)
+    return bool(given) and (flat or long_axes[0] == long_axes[1])
+
+
+def require_fit(given: Shape, shape: Shape, name: str, advice: str = "") -> None:
+    """Refuse an array that does not have one entry for each site of a lattice."""
+    if not fits(given, shape):
+        transposed = " Is it transposed?" if fits(given[::-1], shape) else ""
+        raise InputError(
+            f"{name} has {math.prod(given)} entries in shape {given}, but a lattice of shape "
+            f"{shape} needs one for each of the {math.prod(shape)} sites, flat or in that shape."
+            f"{transposed}{advice}"
+        )
+
+
+def shape_of(array: NDArray[Any], name: str) -> Shape:
+    """The lattice that an array stands for. Beyond two axes, those of length 1 are dropped."""
+    lengths = array.shape if array.ndim <= 2 else array.squeeze().shape or (1,)
+    if len(lengths) not in (1, 2) or not array.size:
+        raise InputError(f"{name} must be a 1D or 2D array of sites, not of shape {array.shape}.")
+    return as_shape(lengths)
+
+
 def lines(shape: Shape, axis: int) -> IntArray:
     """The sites of each line along ``axis``, one line per row of the result."""
     sites = np.arange(math.prod(shape)).reshape(shape)
@@ -76,6 +102,8 @@ def one_atom_states(places: IntArray, sites: int) -> ComplexArray:
 def as_columns(value: Any, shape: Shape, name: str) -> NDArray[Any]:
     """One state or a batch of them as a (sites, batch) array, in the precision in which it came."""
     array, sites = as_numbers(value, name), math.prod(shape)
+    if array.ndim > 1 and array.squeeze().ndim <= 1 and array.size == sites:  # such as (1, sites)
+        array = array.ravel()
     if array.ndim not in (1, 2) or len(array) != sites:
         raise InputError(
             f"{name} must have shape ({sites},) or ({sites}, batch), one row per site, not "

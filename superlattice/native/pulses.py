@@ -11,6 +11,7 @@ import numpy as np
 from superlattice.arrays import FloatArray, IntArray, Shape, frozen
 from superlattice.errors import InputError
 from superlattice.native.instructions import GlobalX, Instruction, LocalZ
+from superlattice.native.lattice import require_fit
 
 LOCAL_Z = -1
 """The entry of ``Pulses.kinds`` for a Z layer. A global X has its pairing there."""
@@ -47,11 +48,7 @@ class Pulses:
                 kinds.append(instruction.pairing)
                 x_angles.append(instruction.angle)
             elif isinstance(instruction, LocalZ):
-                if len(instruction.angles) != sites:
-                    raise InputError(
-                        f"instructions[{index}].angles has {len(instruction.angles)} entries, but "
-                        f"a lattice of shape {shape} needs one for each of its {sites} sites."
-                    )
+                require_fit(instruction.given_shape, shape, f"instructions[{index}].angles")
                 kinds.append(LOCAL_Z)
                 z_angles.append(instruction.angles)
             else:
@@ -128,6 +125,17 @@ class Pulses:
         turns = np.flatnonzero(np.diff(self.layers[:, 4] // 2)) + 1
         starts, stops = [0, *turns], [*turns, len(self.layers)]
         return [self.section(*bounds) for bounds in zip(starts, stops, strict=True)]
+
+    def played(self) -> "Pulses":
+        """The pulses as a lattice plays them: time and light have one sign.
+
+        A negative angle goes the long way round. That is the same gate, but not the same noise.
+        """
+        if min(self.x_angles.min(initial=0), self.z_angles.min(initial=0)) >= 0:
+            return self
+        x_angles = np.where(self.x_angles < 0, 2 * wrap(self.x_angles / 2), self.x_angles)
+        z_angles = np.where(self.z_angles < 0, wrap(self.z_angles), self.z_angles)
+        return Pulses(self.shape, self.kinds, x_angles, z_angles)
 
     def inverse(self) -> "Pulses":
         """The reversed sequence, with every angle negated and brought back above zero."""

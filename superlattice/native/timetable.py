@@ -10,7 +10,7 @@ from superlattice.arrays import FloatArray, IntArray, Shape, frozen
 from superlattice.errors import InputError
 from superlattice.inputs import as_real
 from superlattice.native.program import Program, pulses_of
-from superlattice.native.pulses import LOCAL_Z, wrap
+from superlattice.native.pulses import LOCAL_Z
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,11 +89,8 @@ def pulse_table(
     if as_real(switching_time, "switching_time") < 0:
         raise InputError(f"switching_time must be zero or more seconds, not {switching_time}.")
 
-    pulses = pulses_of(program)
-    is_z = pulses.kinds == LOCAL_Z
-    # Time and light have one sign, so a negative angle goes the long way round.
-    x_angles = np.where(pulses.x_angles < 0, pulses.x_angles % (4 * np.pi), pulses.x_angles)
-    z_angles = np.where(pulses.z_angles < 0, wrap(pulses.z_angles), pulses.z_angles)
+    pulses = pulses_of(program).played()
+    is_z, x_angles, z_angles = pulses.kinds == LOCAL_Z, pulses.x_angles, pulses.z_angles
     largest = z_angles.max(axis=1, keepdims=True)
 
     durations = np.empty(len(is_z))

@@ -65,10 +65,11 @@ def draw_angles(
     noise: NoiseModel, pulses: Pulses, count: int, rng: np.random.Generator
 ) -> tuple[FloatArray, FloatArray]:
     """The X and Z angles of ``count`` realisations, along a new first axis."""
-    x_angles = np.tile(pulses.x_angles, (count, 1))
+    pulses = pulses.played()
+    x_angles = np.repeat(pulses.x_angles[None], count, axis=0)
     if noise.tunnelling_sigma:
         x_angles *= rng.normal(1, noise.tunnelling_sigma, x_angles.shape)
-    z_angles = np.tile(pulses.z_angles, (count, 1, 1))
+    z_angles = np.repeat(pulses.z_angles[None], count, axis=0)
     if noise.phase_sigma:
         lit = np.flatnonzero(pulses.z_angles)
         factors = rng.normal(1, noise.phase_sigma, (count, len(lit)))

@@ -1,30 +1,25 @@
 """Infidelity over many programs and noise models, and the paper's power law."""
 
 import itertools
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from superlattice.acceleration.threads import map_in_threads
 from superlattice.arrays import FloatArray, IntArray, Seed, frozen
 from superlattice.errors import InputError
-from superlattice.inputs import as_choice, as_generator, as_integer, as_real
-from superlattice.native.program import Program, as_program
+from superlattice.inputs import as_choice, as_generator, as_integer
+from superlattice.native.program import Program, as_program, pulses_of
+from superlattice.native.propagation import propagation_work
 from superlattice.noise.fidelity import Infidelity, infidelity
-from superlattice.noise.model import NoiseModel, as_noise
+from superlattice.noise.model import NOISELESS, NoiseModel, as_noise
+from superlattice.noise.power_law import PowerLaw, fit_power_law
 from superlattice.progress import with_progress
 
 NOISE_PARAMETERS = tuple(NoiseModel.__dataclass_fields__)
-
-
-@dataclass(frozen=True)
-class PowerLaw:
-    """The paper's ``1 - F = C N**k σ**b``, as C, k and b in this order."""
-
-    coefficient: float
-    size_exponent: float
-    noise_exponent: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +52,8 @@ class Sweep:
     ) -> PowerLaw:
         """Fit the power law by least squares in the logarithms. It holds while 1 - F is small.
 
+        It warns if the points do not follow such a law, as when other noise sets a floor.
+
         Args:
             parameter: The noise parameter that plays the part of σ.
             size_exponent: A value at which to hold k. The paper holds it at 1.
@@ -68,23 +65,18 @@ class Sweep:
                 f"A power law needs {parameter} and the infidelity to be above 0 at every point. "
                 "Leave noiseless points out, or name the parameter that the sweep varies."
             )
-        values = np.log(self.mean).ravel()
-        exponents = {"size_exponent": size_exponent, "noise_exponent": noise_exponent}
-        found, columns = {}, {"coefficient": np.ones(len(values))}
-        for (name, held), variable in zip(exponents.items(), (sizes, strengths), strict=True):
-            if held is not None:
-                found[name] = as_real(held, name)
-                values = values - found[name] * np.log(variable).ravel()
-            elif np.ptp(variable) > 0:
-                columns[name] = np.log(variable).ravel()
-            else:
-                raise InputError(
-                    f"The sweep has one value, {variable.flat[0]}, from which to find {name}. "
-                    f"Sweep several, or hold it with fit({name}=...)."
-                )
-        solution = np.linalg.lstsq(np.column_stack(list(columns.values())), values)[0]
-        solution[0] = np.exp(solution[0])
-        return PowerLaw(**found, **dict(zip(columns, solution.tolist(), strict=True)))
+        held = {"size_exponent": size_exponent, "noise_exponent": noise_exponent}
+        law, misfit = fit_power_law(sizes.astype(float), strengths, self.mean, self.stderr, held)
+        floored = any(replace(noise, **{parameter: 0}) != NOISELESS for noise in self.noises)
+        too_flat = law.noise_exponent < (0.9 if parameter == "loss_per_layer" else 1.8)
+        if misfit > 1.25 or (floored and too_flat):
+            warnings.warn(
+                f"The power law is a poor fit: it misses a point by a factor of {misfit:.3g} "
+                f"beyond its error, with b = {law.noise_exponent:.2f}. Other noise may set a "
+                "floor, or 1 - F may be near 1. Sweep one source at a time, and keep it weak.",
+                stacklevel=2,
+            )
+        return law
 
 
 def sweep_infidelity(
@@ -93,7 +85,7 @@ def sweep_infidelity(
     *,
     samples: int = 100,
     seed: Seed = None,
-    executor: Executor | None = None,
+    executor: Executor | int | None = None,
 ) -> Sweep:
     """`infidelity` of every program under every noise model.
 
@@ -105,7 +97,8 @@ def sweep_infidelity(
         noises: One noise model or several.
         samples: Realisations of the noise for each point.
         seed: An integer or a NumPy generator.
-        executor: Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``.
+        executor: Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``,
+            or a number of threads.
     """
     rows = [as_program(p) for p in (programs if isinstance(programs, Iterable) else [programs])]
     columns = tuple(map(as_noise, noises if isinstance(noises, Iterable) else [noises]))
@@ -115,13 +108,22 @@ def sweep_infidelity(
     seeds = iter(as_generator(seed).integers(2**63, size=len(rows) * len(columns)).tolist())
     points = [(*pair, samples, next(seeds)) for pair in itertools.product(rows, columns)]
 
-    futures = [executor.submit(_measure, *point) for point in points] if executor else []
-    pending = (f.result() for f in futures) if executor else itertools.starmap(_measure, points)
-    try:
-        results = list(with_progress(pending, len(points), "sweep"))
-    finally:
-        for future in futures:
-            future.cancel()
+    if executor is None:
+        results = [_measure(*point) for point in with_progress(points, len(points), "sweep")]
+    elif isinstance(executor, Executor) or hasattr(executor, "submit"):
+        futures = [executor.submit(_measure, *point) for point in points]
+        try:
+            results = [future.result() for future in with_progress(futures, len(futures), "sweep")]
+        finally:
+            for future in futures:
+                future.cancel()
+    else:
+        name = "executor, unless it is a concurrent.futures.Executor,"
+        work = samples * len(columns) * sum(propagation_work(pulses_of(p), p.sites) for p in rows)
+        threads = as_integer(executor, name, minimum=1)
+        results = map_in_threads(
+            lambda point: _measure(*point), points, "sweep", work, threads=threads
+        )
     return Sweep(
         sites=frozen(np.array([program.sites for program in rows])),
         noises=columns,

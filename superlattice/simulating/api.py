@@ -11,7 +11,7 @@ from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
 from superlattice.errors import InputError
 from superlattice.inputs import as_generator, as_integer, as_integers
 from superlattice.limits import require_dense
-from superlattice.native.lattice import as_columns
+from superlattice.native.lattice import as_columns, require_fit
 from superlattice.native.program import Program, as_program, assemble, pulses_of, run
 from superlattice.noise.model import NoiseModel, as_noise, realise, survival
 from superlattice.simulating.experiment import Experiment, as_statistics
@@ -85,7 +85,9 @@ def mean_occupations(
     The arguments are those of `sample`. Noise is averaged over ``samples`` realisations.
     """
     experiment = _experiment(program, occupations, statistics, noise)
-    return _average(experiment, lambda s: s.occupations(), samples, seed)
+    return experiment.mean_occupations(
+        as_integer(samples, "samples", minimum=1), as_generator(seed)
+    )
 
 
 def one_body_density_matrix(
@@ -153,12 +155,9 @@ def _experiment(program: Program, occupations: Any, statistics: str, noise: Any)
 def as_counts(value: Any, name: str, program: Program, statistics: str = "bosons") -> IntArray:
     """Check a number of atoms for each site of a program, and flatten it."""
     counts = as_integers(value, name)
-    if counts.shape not in (program.shape, (program.sites,)):
-        buffer = " Include the buffer columns, as zeros." if program.buffer_columns else ""
-        raise InputError(
-            f"{name} must hold the number of atoms on each of the {program.sites} sites of a "
-            f"{program.shape} lattice, as in [1, 0, 1], but has shape {counts.shape}.{buffer}"
-        )
+    buffer = " Include the buffer columns, as zeros." if program.buffer_columns else ""
+    advice = f" It is the number of atoms on each site, as in [1, 0, 1].{buffer}"
+    require_fit(counts.shape, program.shape, name, advice)
     counts = counts.ravel()
     if counts.min() < 0:
         raise InputError(

@@ -136,7 +136,7 @@ def test_assembly_is_shallower_than_all_to_all():
         (lambda: sl.compile_permutation(range(6), shape=(2, 2)), "4 sites, but 6"),
         (lambda: sl.compile_permutation(range(4), routing="best"), "'compact', 'greedy'"),
         (lambda: sl.compile_permutation(np.arange(10**5)[::-1]), "limit"),
-        (lambda: sl.compile_assembly([1, 0], [[1, 0]]), r"\(2,\) but target has shape \(1, 2\)"),
+        (lambda: sl.compile_assembly([1, 0], [[1, 0, 0]]), r"\(2,\) but target has shape \(1, 3\)"),
         (lambda: sl.compile_assembly([1, 0, 0], [0, 1, 1]), "2 sites but loaded has 1"),
         (lambda: sl.compile_assembly([2, 0], [0, 1]), r"loaded .* entry \[0\] is 2"),
         (lambda: sl.compile_unitary(sl.targets.dft(3)).destinations(), "splits atoms"),

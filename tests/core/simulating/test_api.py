@@ -170,7 +170,7 @@ def test_bad_sampling(loaded, options, message):
         sl.sample(sl.compile_unitary(haar(3)), loaded, **options)
 
 
-@pytest.mark.parametrize("state", [[1, 0], [np.nan, 0, 0], np.ones((2, 3)), np.ones((3, 1, 1))])
+@pytest.mark.parametrize("state", [[1, 0], [np.nan, 0, 0], np.ones((2, 3)), np.ones((3, 1, 2))])
 def test_bad_states(state):
     with pytest.raises(ValueError, match="state must"):
         sl.simulate(sl.Program(3), state)
