@@ -35,7 +35,8 @@ def require_dense(sites: int, what: str) -> None:
     if sites > MAX_DENSE_SITES:
         raise InputError(
             f"{what} would be a dense matrix on {sites} sites, above the limit of "
-            f"{MAX_DENSE_SITES}. Larger lattices work through compile_separable, "
+            f"{MAX_DENSE_SITES}. Larger lattices work through compile_evolution, "
+            "compile_separable, "
             "compile_permutation, compile_state and simulate, which need no such matrix."
         )
 

@@ -11,6 +11,7 @@ from superlattice.arrays import ComplexArray, FloatArray
 from superlattice.errors import InputError
 from superlattice.inputs import as_hermitian, as_integer, as_numbers, as_real
 from superlattice.limits import require_dense
+from superlattice.matrices import dense_exponential
 
 __all__ = ["dft", "evolution", "fractional_dft", "hopping", "inverse_dft", "tree_like"]
 
@@ -72,15 +73,7 @@ def _rotate_phase_space(n: int, angle: float) -> ComplexArray:
 def evolution(hamiltonian: ArrayLike, time: float) -> ComplexArray:
     """``exp(-i H t)`` for a dense or sparse Hermitian matrix, or a networkx graph."""
     duration = as_real(time, "time")
-    matrix = as_hermitian(hamiltonian, "The Hamiltonian")
-
-    def exponentiate() -> ComplexArray:
-        energies, modes = np.linalg.eigh(matrix)
-        if not np.isfinite(float(np.abs(energies).max()) * duration):
-            raise InputError("The Hamiltonian times the time overflows: rescale your units.")
-        return np.asarray(modes * np.exp(-1j * duration * energies) @ modes.conj().T)
-
-    return waited_for(exponentiate, "exponentiating", 4 * len(matrix) ** 3)
+    return dense_exponential(as_hermitian(hamiltonian, "The Hamiltonian"), duration)
 
 
 def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -> NDArray[Any]:

@@ -115,9 +115,9 @@ def _require_stock_rules(tape: QuantumScript) -> None:
     def has_rule(op: Operator) -> bool:
         if not any(map(_is_trainable, op.data)):
             return True
-        if not hasattr(op, "grad_method"):
+        if not hasattr(op, "grad_method") or _holds_power_of_evolution(op):
             return False
-        with contextlib.suppress(OperatorPropertyUndefined, NotImplementedError):
+        with contextlib.suppress(OperatorPropertyUndefined, NotImplementedError, TypeError):
             if op.grad_method is None:
                 return op.has_decomposition and all(map(has_rule, op.decomposition()))
             return (
@@ -132,6 +132,16 @@ def _require_stock_rules(tape: QuantumScript) -> None:
             f"PennyLane's own shift rule is not supported for {lacking[0]}. Differentiate the "
             "QNode with qml.grad, jax.grad or Torch, and diff_method='parameter-shift'."
         )
+
+
+def _holds_power_of_evolution(op: Operator, within_power: bool = False) -> bool:
+    """``Evolution.pow`` returns an operator where PennyLane's decompositions expect a list."""
+    if isinstance(op, qml.ops.Evolution):
+        return within_power
+    wrapped = isinstance(op, qml.ops.SymbolicOp)
+    return wrapped and _holds_power_of_evolution(
+        op.base, within_power or isinstance(op, qml.ops.Pow)
+    )
 
 
 def _is_trainable(value: TensorLike) -> bool:

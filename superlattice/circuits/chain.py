@@ -9,9 +9,9 @@ import numpy as np
 
 from superlattice.arrays import ComplexArray
 from superlattice.circuits.steps import Mixer, Preparation, Shuffle, Step
-from superlattice.compiling.elimination import eliminate
+from superlattice.compiling.bands import chain_cells
 from superlattice.compiling.lowering import lower
-from superlattice.compiling.mesh import depth_of
+from superlattice.compiling.mesh import depth_of, shallowest
 from superlattice.compiling.network import NEGLIGIBLE, SWAP, Network, compose, turns
 from superlattice.compiling.permutations import permutation_network
 from superlattice.compiling.states import fill_orbitals, spread
@@ -37,7 +37,7 @@ def chain_network(steps: Sequence[Step], length: int) -> Network:
             return candidates[0]
     window = _folded(_shifted(steps, start), width)
     candidates.append(compose(length, [(window, np.arange(start, start + width))]))
-    return min(candidates, key=lambda network: (depth_of(network, (length,)), len(network.theta)))
+    return shallowest(candidates, (length,))
 
 
 def is_phase(step: Step) -> bool:
@@ -66,23 +66,30 @@ def _shifted(steps: Sequence[Step], start: int) -> list[Step]:
 
 
 def _folded(steps: Sequence[Step], width: int) -> Network:
-    """The cells of the product of the steps. A small gate changes a few rows, in O(width)."""
+    """The cells of the product of the steps."""
     if all(isinstance(step, Shuffle) for step in steps):
         return shuffle_network(steps, (width,))
     first = steps[0]
     if len(steps) == 1 and isinstance(first, Preparation):
         return _prepared(first, width)
     if len(steps) == 1 and isinstance(first, Mixer) and np.array_equal(first.sites, range(width)):
-        return eliminate(first.matrix)
+        return chain_cells(first.matrix)
 
-    require_dense(width, "The product of these gates")
-    product = np.eye(width, dtype=complex)
-    for step in with_progress(steps, len(steps), "multiplying gates"):
-        if isinstance(step, Mixer | Shuffle):
+    return chain_cells(product_of(steps, width))
+
+
+def product_of(steps: Sequence[Step], sites: int) -> ComplexArray:
+    """The one-atom matrix of steps on a chain. A small gate changes a few rows, in O(sites)."""
+    require_dense(sites, "The product of these gates")
+    product = np.eye(sites, dtype=complex)
+    for index, step in enumerate(with_progress(steps, len(steps), "multiplying gates")):
+        if isinstance(step, Mixer) and not index:
+            product[np.ix_(step.sites, step.sites)] = step.matrix
+        elif isinstance(step, Mixer | Shuffle):
             product[step.sites] = step.apply(product[step.sites])
         elif isinstance(step, Preparation):
-            product = run(lower(_prepared(step, width), (width,), "z2x2"), product)
-    return eliminate(product)
+            product = run(lower(_prepared(step, sites), (sites,), "z2x2"), product)
+    return product
 
 
 def _prepared(step: Preparation, width: int) -> Network:

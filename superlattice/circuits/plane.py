@@ -1,4 +1,4 @@
-"""Turn steps on a 2D lattice into cells. Like pulses, steps must act along rows or columns."""
+"""Turn steps on a 2D lattice into cells."""
 
 import dataclasses
 import itertools
@@ -7,31 +7,32 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy
 
 from superlattice.arrays import IntArray, Shape
-from superlattice.circuits.chain import chain_network, is_phase, shuffle_network
-from superlattice.circuits.steps import (
-    Mixer,
-    Preparation,
-    Shuffle,
-    Step,
-    from_matrix,
-    phase_step,
-)
-from superlattice.compiling.network import NEGLIGIBLE, Network, compose
+from superlattice.circuits.chain import chain_network, is_phase, product_of, shuffle_network
+from superlattice.circuits.steps import Mixer, Preparation, Shuffle, Step, from_matrix, phase_step
+from superlattice.compiling.mesh import depth_of, shallowest
+from superlattice.compiling.network import Network, compose
+from superlattice.compiling.planes import axis_of, exact_cells, factorise, piece_cells
 from superlattice.compiling.states import spread
-from superlattice.errors import UnsupportedCircuitError
-from superlattice.inputs import deviation_from_isometry
+from superlattice.limits import MAX_DENSE_SITES
 from superlattice.native.lattice import lines
 
 
 def plane_network(steps: Sequence[Step], shape: Shape) -> Network:
+    """The steps as they stand or, if that is deeper than any unitary needs, their product."""
+    network, sites = _as_they_stand(steps, shape), math.prod(shape)
+    if sites > MAX_DENSE_SITES or depth_of(network, shape) <= 2 * sites:
+        return network
+    return shallowest([network, exact_cells(product_of(steps, sites), shape)], shape)
+
+
+def _as_they_stand(steps: Sequence[Step], shape: Shape) -> Network:
     """Fold each run of steps along one axis line by line, and route permutations across lines."""
     pieces = [piece for step in steps for piece in _split(step, shape)]
     axes: list[int | None] = []
     for piece in pieces:  # phases join whichever run they are in
-        axes.append(axes[-1] if axes and is_phase(piece) else _axis_of(piece.sites, shape))
+        axes.append(axes[-1] if axes and is_phase(piece) else axis_of(piece.sites, shape))
 
     everywhere, parts = np.arange(math.prod(shape)), []
     for axis, group in itertools.groupby(zip(axes, pieces, strict=True), key=lambda pair: pair[0]):
@@ -40,20 +41,11 @@ def plane_network(steps: Sequence[Step], shape: Shape) -> Network:
             parts += _along_lines(run, shape, axis)
             continue
         for shuffles, alike in itertools.groupby(run, key=lambda step: isinstance(step, Shuffle)):
-            group_steps = list(alike)
-            networks = (
-                [shuffle_network(group_steps, shape)]
-                if shuffles
-                else [_prepared(step, shape) for step in group_steps]
-            )
-            parts += [(network, everywhere) for network in networks]
+            if shuffles:
+                parts.append((shuffle_network(list(alike), shape), everywhere))
+            else:
+                parts += [_across_lines(step, shape) for step in alike]
     return compose(len(everywhere), parts)
-
-
-def _axis_of(sites: IntArray, shape: Shape) -> int | None:
-    """The axis of a line that holds all the sites, if there is one."""
-    rows, columns = np.divmod(sites, shape[1])
-    return 1 if np.ptp(rows) == 0 else 0 if np.ptp(columns) == 0 else None
 
 
 def _along_lines(steps: list[Step], shape: Shape, axis: int) -> list[tuple[Network, IntArray]]:
@@ -72,48 +64,19 @@ def _along_lines(steps: list[Step], shape: Shape, axis: int) -> list[tuple[Netwo
     return [(chain_network(own, shape[axis]), sites[index]) for index, own in by_line.items()]
 
 
-def _prepared(step: Step, shape: Shape) -> Network:
+def _across_lines(step: Step, shape: Shape) -> tuple[Network, IntArray]:
+    if isinstance(step, Mixer):
+        return piece_cells(step.matrix, step.sites, shape)
     assert isinstance(step, Preparation)
     state = np.zeros(shape, dtype=complex)
     state.flat[step.sites] = step.orbitals[:, 0]
-    return spread(state, int(step.sites[step.origins[0]]))
+    return spread(state, int(step.sites[step.origins[0]])), np.arange(state.size)
 
 
 def _split(step: Step, shape: Shape) -> Iterator[Step]:
-    """A dense step as steps within lines: its independent blocks, or its two tensor factors."""
-    if not isinstance(step, Mixer) or _axis_of(step.sites, shape) is not None:
+    """A dense step as its independent blocks or its two tensor factors, where it has them."""
+    if not isinstance(step, Mixer) or axis_of(step.sites, shape) is not None:
         yield step
         return
-    linked = scipy.sparse.csr_array(np.abs(step.matrix) > NEGLIGIBLE)
-    count, labels = scipy.sparse.csgraph.connected_components(linked, directed=False)
-    blocks = [np.flatnonzero(labels == label) for label in range(count)]
-    if all(_axis_of(step.sites[block], shape) is not None for block in blocks):
-        pieces = [
-            from_matrix(step.matrix[np.ix_(block, block)], name=step.name, sites=step.sites[block])
-            for block in blocks
-        ]
-        yield from sorted(pieces, key=lambda piece: _axis_of(piece.sites, shape) == 0)
-    else:
-        yield from _factors(step, shape)
-
-
-def _factors(step: Mixer, shape: Shape) -> Iterator[Step]:
-    rows, columns = (len(np.unique(index)) for index in np.divmod(step.sites, shape[1]))
-    if rows * columns == len(step.sites):
-        order = np.argsort(step.sites)
-        tensor = step.matrix[np.ix_(order, order)].reshape(rows, columns, rows, columns)
-        i, j, k, m = np.unravel_index(np.abs(tensor).argmax(), tensor.shape)
-        vertical = tensor[:, j, :, m] / np.linalg.norm(tensor[:, j, k, m])
-        horizontal = tensor[i, :, k, :] / vertical[i, k]
-        mismatch = np.abs(tensor - vertical[:, None, :, None] * horizontal[:, None, :]).max()
-        # A single-precision product is no more exact than it is unitary.
-        if mismatch <= 1e-11 or mismatch <= 10 * deviation_from_isometry(step.matrix):
-            grid = step.sites[order].reshape(rows, columns)
-            for matrix, group in ((vertical, grid.T), (horizontal, grid)):
-                yield from (from_matrix(matrix, name=step.name, sites=line) for line in group)
-            return
-    raise UnsupportedCircuitError(
-        f"{step.name} is not supported on a 2D lattice of shape {shape}: pulses act along rows or "
-        "along columns, and it is not confined to them, a permutation, or separable as kron(A, B). "
-        "Write it as gates within rows and columns, or leave out shape to use a 1D chain."
-    )
+    for matrix, sites in factorise(step.matrix, step.sites, shape):
+        yield from_matrix(matrix, name=step.name, sites=sites)

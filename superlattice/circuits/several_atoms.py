@@ -18,9 +18,9 @@ from superlattice.circuits.steps import (
     phase_step,
 )
 from superlattice.errors import UnsupportedCircuitError
+from superlattice.native.lattice import permutation_sign
 from superlattice.native.program import pulses_of
 from superlattice.simulating.observables import bit_values
-from superlattice.simulating.placed import permutation_sign
 
 UNKNOWN = -1
 """The occupation of a site that may be in superposition."""

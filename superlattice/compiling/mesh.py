@@ -1,6 +1,7 @@
 """Scheduling: put the cells of a network into as few brick-wall layers as their order allows."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,11 @@ def schedule(network: Network, shape: Shape) -> Mesh:
 def depth_of(network: Network, shape: Shape) -> int:
     """The depth to which a network schedules."""
     return len(assign_layers(network, shape)[1])
+
+
+def shallowest(networks: Sequence[Network], shape: Shape) -> Network:
+    """The network of least depth and then of fewest cells; the first, if several tie."""
+    return min(networks, key=lambda network: (depth_of(network, shape), len(network.theta)))
 
 
 def assign_layers(network: Network, shape: Shape) -> tuple[IntArray, IntArray]:

@@ -55,14 +55,6 @@ def turns(numbers: ComplexArray) -> FloatArray:
     return np.asarray(np.angle(numbers) / math.tau)
 
 
-def bandwidth(matrix: ComplexArray, negligible: float = NEGLIGIBLE) -> int:
-    """How far a matrix moves an atom along a chain. No program for it has fewer layers."""
-    moved = np.abs(matrix) > negligible
-    sites, last = np.arange(len(matrix)), len(matrix) - 1
-    lowest, highest = moved.argmax(axis=1), last - moved[:, ::-1].argmax(axis=1)
-    return int(np.maximum(sites - lowest, highest - sites).max())
-
-
 def compose(sites: int, parts: Sequence[tuple[Network, IntArray]]) -> Network:
     """Networks in time order, each on the listed sites of a larger lattice.
 

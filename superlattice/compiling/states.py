@@ -1,6 +1,7 @@
 """Compile states, which need far fewer cells than a whole unitary."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from superlattice.acceleration.threads import advance, current_watch, waited_for
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.network import NEGLIGIBLE, SWAP, Network, compose, turns
+from superlattice.compiling.snakes import along_path, snake
 from superlattice.errors import InputError
 from superlattice.inputs import (
     as_integer,
@@ -19,7 +21,7 @@ from superlattice.inputs import (
     tolerance_of,
 )
 from superlattice.limits import require_dense, require_program_size
-from superlattice.native.lattice import lines, shape_of
+from superlattice.native.lattice import as_shape, lines, permutation_sign, shape_of
 from superlattice.native.program import Program
 
 
@@ -42,7 +44,9 @@ def compile_state(amplitudes: ArrayLike, site: int = 0, *, scheme: str = "z2x2")
     return lower(spread(state.reshape(shape), int(site)), shape, scheme)
 
 
-def compile_slater(orbitals: ArrayLike, *, scheme: str = "z2x2") -> Program:
+def compile_slater(
+    orbitals: ArrayLike, *, shape: Sequence[int] | None = None, scheme: str = "z2x2"
+) -> Program:
     """Carry k fermions on sites 0 to k - 1 to a Slater determinant, with at most k(N - k) cells.
 
     The first k columns of the program's unitary are ``orbitals @ V`` for some V with determinant
@@ -50,11 +54,19 @@ def compile_slater(orbitals: ArrayLike, *, scheme: str = "z2x2") -> Program:
 
     Args:
         orbitals: An N x k matrix with orthonormal columns.
+        shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
         scheme: As for `compile_unitary`.
     """
     as_scheme(scheme)
     columns = as_orbitals(orbitals)
-    return lower(fill_orbitals(columns), (len(columns),), scheme)
+    (sites, atoms), lattice = columns.shape, as_shape(shape, sites=len(columns))
+    if len(lattice) == 1:
+        return lower(fill_orbitals(columns), lattice, scheme)
+    # The snake must start with the loaded sites, so it crosses their last row from the left.
+    path = snake(lines(lattice, 1), forward_row=atoms // lattice[1])
+    along = columns[path]
+    along[:, :1] *= permutation_sign(path[:atoms])
+    return lower(compose(sites, [along_path(fill_orbitals(along), path, lattice)]), lattice, scheme)
 
 
 def as_orbitals(value: ArrayLike) -> ComplexArray:

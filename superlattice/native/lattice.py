@@ -110,3 +110,13 @@ def as_columns(value: Any, shape: Shape, name: str) -> NDArray[Any]:
             f"{array.shape}. Flatten a 2D state row by row, and put a batch in columns."
         )
     return array if array.ndim == 2 else array[:, None]
+
+
+def permutation_sign(values: IntArray) -> int:
+    """The sign of the permutation that sorts distinct values."""
+    order, sign = np.argsort(values).tolist(), 1
+    for position in range(len(order)):
+        while (other := order[position]) != position:
+            order[position], order[other] = order[other], other
+            sign = -sign
+    return sign

@@ -13,7 +13,7 @@ from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice
 from superlattice.limits import MAX_BOSONS, orbitals_fit, require_images, require_orbitals
-from superlattice.native.lattice import one_atom_states
+from superlattice.native.lattice import one_atom_states, permutation_sign
 from superlattice.native.paths import arrivals
 from superlattice.native.program import Program, pulses_of
 from superlattice.native.propagation import (
@@ -37,7 +37,7 @@ from superlattice.simulating.bosons import NO_QUBITS, Bosons, DistinguishableAto
 from superlattice.simulating.fermions import Fermions
 from superlattice.simulating.one_atom import OneAtom
 from superlattice.simulating.permanents import require_few_bosons
-from superlattice.simulating.placed import PlacedAtoms, permutation_sign
+from superlattice.simulating.placed import PlacedAtoms
 from superlattice.simulating.quantities import Quantity
 from superlattice.simulating.state import AtomState, OrbitalState
 

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from superlattice.acceleration.jit import kernel
-from superlattice.acceleration.lanes import LANES, empty_slots, lane, load
+from superlattice.acceleration.lanes import LANES, empty_slots, load, total
 from superlattice.acceleration.threads import (
     advance,
     current_watch,
@@ -124,7 +124,7 @@ def _sum_terms(
 ) -> complex:
     """Each choice of roots for ``rows``, with all the partial sums in ``slots``."""
     groups, width = len(slots), slots.shape[1] - 1
-    sums, total = np.empty(width, np.complex128), 0j
+    sums, result = np.empty(width, np.complex128), 0j
     for choice in range(first, stop):
         sums[:] = 0
         weight, digits = 1 + 0j, choice
@@ -139,8 +139,7 @@ def _sum_terms(
             for column in range(width):
                 product = product * (sums[column] + load(slots, group * (width + 1) + column))
             partial = partial + product
-        for index in range(LANES):
-            total += weight * lane(partial, index)
+        result += weight * total(partial)
         if not advance(watch, groups * LANES * width):
             break
-    return total
+    return result

@@ -69,13 +69,3 @@ class PlacedAtoms(AtomState):
         vector = np.zeros(2**self.sites, dtype=complex)
         vector[bit_values(self.sites) @ self.counts] = self.phase
         return vector
-
-
-def permutation_sign(values: IntArray) -> int:
-    """The sign of the permutation that sorts distinct values."""
-    order, sign = np.argsort(values).tolist(), 1
-    for position in range(len(order)):
-        while (other := order[position]) != position:
-            order[position], order[other] = order[other], other
-            sign = -sign
-    return sign

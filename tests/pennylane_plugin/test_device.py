@@ -110,10 +110,11 @@ def test_rearranging_a_large_lattice():
     assert_close(run(device, operations, [qml.sample()], shots=2), [loaded[order]] * 2)
 
 
-def test_2d_refusals():
+def test_any_2d_gate_runs_but_a_program_must_fit():
     device = qml.device("superlattice.sim", shape=(2, 2))
-    with pytest.raises(DeviceError, match="separable"):
-        run(device, [ps.ModeUnitary(haar(4), range(4))], [ps.occupations()])
+    assert_like_default_qubit(
+        4, [qml.X(0), qml.X(3), ps.ModeUnitary(haar(4), range(4))], shape=(2, 2)
+    )
     with pytest.raises(DeviceError, match=r"shape=\(4,\)"):
         run(device, [ps.NativeProgram(sl.Program(4), range(4))], [ps.occupations()])
 

@@ -295,8 +295,7 @@ def test_2d_products_and_permutations():
     circuit.append(qs.ModeUnitary(np.kron(haar(2), haar(3))), range(6))
     assert qs.to_program(assert_transpiles(circuit, 2, backend)).shape == (2, 3)
     circuit.append(qs.ModeUnitary(haar(6)), range(6))
-    with pytest.raises(TranspilerError, match="separable"):
-        transpile(circuit, backend)
+    assert assert_transpiles(circuit, 2, backend).metadata["resources"]["depth"] <= 12
 
 
 def impostor(name, build):

@@ -93,6 +93,12 @@ def test_2d_depths():
 
 
 @pytest.mark.parametrize("sites", [range(6), [0, 4]])
-def test_a_2d_gate_that_pulses_cannot_follow(sites):
-    with pytest.raises(ValueError, match="along rows or along columns"):
-        compiled((2, 3), [(sites, haar(len(sites)))])
+def test_a_2d_gate_across_the_lines(sites):
+    assert compiled((2, 3), [(sites, haar(len(sites)))]).resources.depth <= 2 * len(sites)
+
+
+@given(generators, st.integers(1, 4), st.integers(1, 4))
+def test_any_2d_gates_are_no_deeper_than_2n(rng, rows, columns):
+    sizes = rng.integers(1, rows * columns + 1, size=rng.integers(6))
+    gates = [(rng.choice(rows * columns, n, replace=False), random_matrix(rng, n)) for n in sizes]
+    assert compiled((rows, columns), gates).resources.depth <= 2 * rows * columns

@@ -1,0 +1,134 @@
+"""Cells for a unitary on a 2D lattice.
+
+Pulses act along rows or columns, so a matrix that does too is shallow. Any other is compiled for a
+chain that snakes through the rows. A layer of that chain takes two layers of the lattice.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+import scipy
+
+from superlattice.arrays import IntArray, Shape
+from superlattice.compiling.bands import OUTSIDE_BAND, chain_cells
+from superlattice.compiling.mesh import depth_of, shallowest
+from superlattice.compiling.network import Network, compose, turns
+from superlattice.compiling.permutations import permutation_network
+from superlattice.compiling.snakes import along_path, snake
+from superlattice.inputs import deviation_from_isometry
+from superlattice.limits import MAX_DENSE_SITES, require_program_size
+from superlattice.matrices import Matrix, dense, entries, is_sparse
+from superlattice.native.lattice import lines
+from superlattice.progress import with_progress
+
+
+def exact_cells(unitary: Matrix, shape: Shape) -> Network:
+    """The cells of any unitary, at a depth of at most N on a chain and 2N on a plane."""
+    if len(shape) == 1:
+        return chain_cells(unitary)
+    everywhere = np.arange(math.prod(shape))
+    rows, columns, values = entries(unitary, OUTSIDE_BAND)
+    if len(rows) == len(everywhere):
+        swaps = permutation_network(rows[np.argsort(columns)], shape)
+        phases = Network.of_phases(turns(values[np.argsort(rows)]))
+        return compose(len(everywhere), [(swaps, everywhere), (phases, everywhere)])
+    del rows, columns, values
+
+    pieces = list(factorise(unitary, everywhere, shape))
+    crossing = sum(len(_path(sites, shape)) for _, sites in pieces if axis_of(sites, shape) is None)
+    if crossing > len(everywhere):  # their paths run through each other
+        pieces = [(unitary, everywhere)]
+    parts = [
+        piece_cells(*piece, shape) for piece in with_progress(pieces, len(pieces), "compiling")
+    ]
+    network = compose(len(everywhere), parts)
+    if len(pieces) == 1 or depth_of(network, shape) <= 2 * len(everywhere):
+        return network
+    return shallowest(
+        [network, compose(len(everywhere), [piece_cells(unitary, everywhere, shape)])], shape
+    )
+
+
+def separable_cells(vertical: Network, horizontal: Network) -> Network:
+    """One chain's cells within every column, and then another's within every row."""
+    rows, columns = shape = len(vertical.phases), len(horizontal.phases)
+    cells = columns * len(vertical.theta) + rows * len(horizontal.theta)
+    require_program_size(2 * cells // (rows * columns), rows * columns)
+    chains = enumerate((vertical, horizontal))
+    return compose(
+        rows * columns, [(chain, line) for axis, chain in chains for line in lines(shape, axis)]
+    )
+
+
+def axis_of(sites: IntArray, shape: Shape) -> int | None:
+    """The axis of a line that holds all the sites, if there is one."""
+    rows, columns = np.divmod(sites, shape[1])
+    return 1 if np.ptp(rows) == 0 else 0 if np.ptp(columns) == 0 else None
+
+
+def factorise(matrix: Matrix, sites: IntArray, shape: Shape) -> Iterator[tuple[Matrix, IntArray]]:
+    """A unitary on some sites as pieces in time order: its tensor factors or independent blocks."""
+    rows, columns, _ = entries(matrix, OUTSIDE_BAND)
+    links = scipy.sparse.coo_array((np.ones(len(rows), dtype=bool), (rows, columns)), matrix.shape)
+    _, labels = scipy.sparse.csgraph.connected_components(links, directed=False)
+    blocks = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    axes = [axis_of(sites[block], shape) for block in blocks]
+    if None in axes and (factors := _tensor_factors(matrix, sites, shape)):
+        yield from factors
+        return
+    for axis, block in sorted(zip(axes, blocks, strict=True), key=lambda pair: pair[0] != 1):
+        own = matrix[block][:, block] if len(blocks) > 1 else matrix
+        factors = (
+            []
+            if axis is not None or len(blocks) == 1
+            else _tensor_factors(own, sites[block], shape)
+        )
+        yield from factors or [(own, sites[block])]
+
+
+def piece_cells(matrix: Matrix, sites: IntArray, shape: Shape) -> tuple[Network, IntArray]:
+    """The cells of a unitary on a path through its sites, and the sites that their numbers mean."""
+    path = _path(sites, shape)
+    places = np.argsort(path)[np.searchsorted(np.sort(path), sites)]
+    if is_sparse(matrix) or len(path) > MAX_DENSE_SITES:
+        moved = scipy.sparse.coo_array(matrix - scipy.sparse.eye_array(len(sites)))
+        change = (moved.data, (places[moved.row], places[moved.col]))
+        embedded = scipy.sparse.csr_array(change, (len(path),) * 2) + scipy.sparse.eye_array(
+            len(path)
+        )
+    else:
+        embedded = np.eye(len(path), dtype=complex)
+        embedded[np.ix_(places, places)] = matrix
+        if len(path) ** 2 > 2**24 and np.abs(embedded[0, -1]) > OUTSIDE_BAND:
+            require_program_size(2 * len(path) - 2, math.prod(shape))
+    return along_path(chain_cells(embedded), path, shape)
+
+
+def _path(sites: IntArray, shape: Shape) -> IntArray:
+    """Neighbouring sites that include these: round a corner for two, or else a snake."""
+    rows, columns = np.divmod(sites, shape[1])
+    box = lines(shape, 1)[rows.min() : rows.max() + 1, columns.min() : columns.max() + 1]
+    if len(sites) == 2:
+        box = box if box[0, 0] in sites else box[:, ::-1]
+        return np.concatenate([box[0], box[1:, -1]])
+    return snake(box if box.shape[1] <= box.shape[0] else box.T)  # short turns keep a band narrow
+
+
+def _tensor_factors(matrix: Matrix, sites: IntArray, shape: Shape) -> list[tuple[Matrix, IntArray]]:
+    """The pieces of ``kron(A, B)`` on a block of sites, or none if the matrix is not that."""
+    rows, columns = (len(np.unique(index)) for index in np.divmod(sites, shape[1]))
+    if rows * columns != len(sites) or len(sites) > MAX_DENSE_SITES:
+        return []
+    order, whole = np.argsort(sites), dense(matrix)
+    tensor = whole[np.ix_(order, order)].reshape(rows, columns, rows, columns)
+    i, j, k, m = np.unravel_index(np.abs(tensor).argmax(), tensor.shape)
+    vertical = tensor[:, j, :, m] / np.linalg.norm(tensor[:, j, k, m])
+    horizontal = tensor[i, :, k, :] / vertical[i, k]
+    tensor -= vertical[:, None, :, None] * horizontal[:, None, :]
+    mismatch = np.abs(tensor).max()
+    # A single-precision product is no more exact than it is unitary.
+    if mismatch > 1e-4 or (mismatch > 1e-11 and mismatch > 10 * deviation_from_isometry(whole)):
+        return []
+    grid = sites[order].reshape(rows, columns)
+    return [(vertical, line) for line in grid.T] + [(horizontal, line) for line in grid]
