@@ -9,6 +9,7 @@ The scheme is that of Roth, Qiu, Hilker, Franz and Preiss, arXiv:2603.04210.
 
 from superlattice import drawing, targets
 from superlattice.compiling.assembly import compile_assembly
+from superlattice.compiling.evolutions import compile_evolution
 from superlattice.compiling.permutations import compile_permutation
 from superlattice.compiling.states import compile_slater, compile_state
 from superlattice.compiling.unitaries import compile_separable, compile_unitary, nearest_unitary
@@ -46,6 +47,7 @@ __all__ = [
     "arrival_probabilities",
     "compensate_crosstalk",
     "compile_assembly",
+    "compile_evolution",
     "compile_permutation",
     "compile_separable",
     "compile_slater",

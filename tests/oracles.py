@@ -106,3 +106,18 @@ def assert_drawn_from(outcomes, chances):
         observed.append(shots - sum(observed))
         expected.append(shots - sum(expected))
     assert len(expected) == 1 or scipy.stats.chisquare(observed, expected).pvalue > 1e-4
+
+
+def hofstadter(rows, columns, flux=0.25):
+    matrix = np.zeros((rows * columns,) * 2, dtype=complex)
+    for axis, parity in itertools.product(range(2), range(2)):
+        for a, b in bonds((rows, columns), axis, parity):
+            matrix[b, a] = -np.exp(2j * np.pi * flux * (a // columns) * axis)
+    return matrix + matrix.conj().T
+
+
+def errors_of(unitary, target):
+    """The infidelity over random inputs, and that of the worst starting site."""
+    overlaps, sites = (target.conj() * unitary).sum(axis=0), len(target)
+    fidelity = (abs(overlaps.sum()) ** 2 + sites) / (sites * (sites + 1))
+    return 1 - fidelity, (1 - abs(overlaps) ** 2).max()

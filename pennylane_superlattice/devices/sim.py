@@ -31,6 +31,8 @@ class SuperlatticeDevice(LatticeDevice):
             ``shape`` or the wires of each circuit.
         shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
         scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        max_infidelity: Compile the shallowest program that is found within this infidelity for
+            one atom; see `superlattice.compile_unitary`. By default, programs are exact.
         statistics: ``"fermions"``, which equal qubits, ``"bosons"`` or ``"distinguishable"``.
         noise: Errors on the native pulses. Each shot draws its own.
         compensate_crosstalk: A crosstalk to compensate, or True for that of ``noise``.
@@ -47,6 +49,7 @@ class SuperlatticeDevice(LatticeDevice):
         *,
         shape: Sequence[int] | None = None,
         scheme: str = "z2x2",
+        max_infidelity: float | None = None,
         statistics: str = "fermions",
         noise: NoiseModel | None = None,
         compensate_crosstalk: bool | float = False,
@@ -61,6 +64,7 @@ class SuperlatticeDevice(LatticeDevice):
             1 if self.wires is None else inputs.as_integer(len(self.wires), "wires", minimum=1),
             shape=shape,
             scheme=scheme,
+            max_infidelity=max_infidelity,
             statistics=statistics,
             noise=noise,
             compensate_crosstalk=compensate_crosstalk,

@@ -35,6 +35,8 @@ class SuperlatticeBackend(LatticeBackend):
         num_sites: The number of sites. It may be left out if ``shape`` is given.
         shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
         scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        max_infidelity: Compile the shallowest program that is found within this infidelity for
+            one atom; see `superlattice.compile_unitary`. By default, programs are exact.
         statistics: ``"fermions"``, which equal qubits, ``"bosons"`` or ``"distinguishable"``. For
             the last two, a bit is a site's count modulo 2, and ``result.data()["site_counts"]``
             holds the counts of every shot.
@@ -50,6 +52,7 @@ class SuperlatticeBackend(LatticeBackend):
         *,
         shape: Sequence[int] | None = None,
         scheme: str = "z2x2",
+        max_infidelity: float | None = None,
         statistics: str = "fermions",
         noise: NoiseModel | None = None,
         compensate_crosstalk: bool | float = False,
@@ -62,6 +65,7 @@ class SuperlatticeBackend(LatticeBackend):
             num_sites,
             shape=shape,
             scheme=scheme,
+            max_infidelity=max_infidelity,
             statistics=statistics,
             noise=noise,
             compensate_crosstalk=compensate_crosstalk,

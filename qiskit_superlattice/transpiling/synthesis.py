@@ -25,6 +25,8 @@ class LatticePass(TransformationPass):
         shape: The number of sites, or ``(rows, columns)``. By default, a chain as wide as the
             circuit. A narrower circuit is padded with empty sites.
         scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        max_infidelity: Compile the shallowest program that is found within this infidelity for
+            one atom; see `superlattice.compile_unitary`. By default, programs are exact.
         statistics: The kind of atoms, which decides what is exact for several.
         qubits_initially_zero: If False, the result must be exact for any input state.
     """
@@ -34,6 +36,7 @@ class LatticePass(TransformationPass):
         shape: int | Sequence[int] | None = None,
         *,
         scheme: str = "z2x2",
+        max_infidelity: float | None = None,
         statistics: str = "fermions",
         qubits_initially_zero: bool = True,
     ) -> None:
@@ -41,7 +44,11 @@ class LatticePass(TransformationPass):
         self._any_atoms = not qubits_initially_zero
         self._fixed_shape = shape is not None
         self._apparatus = Apparatus.from_options(
-            None, shape=1 if shape is None else shape, scheme=scheme, statistics=statistics
+            None,
+            shape=1 if shape is None else shape,
+            scheme=scheme,
+            max_infidelity=max_infidelity,
+            statistics=statistics,
         )
 
     def run(self, dag: DAGCircuit) -> DAGCircuit:
@@ -95,7 +102,8 @@ class ClementsSynthesis(LatticePass):
     is checked and kept as one ``mode_circuit`` instruction, which is compiled when it is run.
 
     The arguments are ``shape`` (the number of sites or ``(rows, columns)``, by default the
-    circuit's width), and ``scheme`` and ``statistics``, as for `SuperlatticeBackend`. With
+    circuit's width), and ``scheme``, ``max_infidelity`` and ``statistics``, as for
+    `SuperlatticeBackend`. With
     ``qubits_initially_zero=False``, a circuit is refused unless its pulses are exact for any input.
     """
 

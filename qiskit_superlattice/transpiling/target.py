@@ -27,7 +27,10 @@ _OTHER_INPUTS = (SEALED, "initialize", "if_else", "for_loop", "while_loop", "swi
 def lattice_target(apparatus: Apparatus) -> Target:
     """A target without a coupling map, so that Qiskit neither lays out nor routes."""
     # The stages see nothing of the backend but its target, so the options travel in its text.
-    options = {name: getattr(apparatus, name) for name in ("shape", "scheme", "statistics")}
+    options = {
+        name: getattr(apparatus, name)
+        for name in ("shape", "scheme", "max_infidelity", "statistics")
+    }
     target = Target(description=_DESCRIPTION + json.dumps(options), num_qubits=apparatus.sites)
     for instruction in (XGate(), Measure(), Reset()):
         target.add_instruction(instruction)

@@ -131,6 +131,35 @@ def lane(typing_context: Any, value: Any, index: Any) -> Any:
 
 
 @intrinsic
+def total(typing_context: Any, value: Any) -> Any:
+    """``total(value)``: the sum of the eight complex numbers."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        number = ir.Constant(context.get_value_type(types.complex128), ir.Undefined)
+        for position, part in enumerate(_split(builder, args[0])):
+            for bit in (4, 2, 1):
+                swapped = _shuffle(builder, part, part, [index ^ bit for index in range(LANES)])
+                part = builder.fadd(part, swapped)
+            number = builder.insert_value(
+                number, builder.extract_element(part, _INDEX(0)), position
+            )
+        return number
+
+    return types.complex128(value), generate
+
+
+@intrinsic
+def conjugate(typing_context: Any, value: Any) -> Any:
+    """``conjugate(value)``: the complex conjugate of each of the eight."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        real, imag = _split(builder, args[0])
+        return _join(builder, (real, builder.fneg(imag)))
+
+    return _LANES_TYPE(value), generate
+
+
+@intrinsic
 def transpose(typing_context: Any, slots: Any, slot: Any) -> Any:
     """``transpose(slots, slot)``: transpose the 8 x 8 tile that starts at a slot, in place."""
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from superlattice.arrays import Shape
-from superlattice.circuits.chain import chain_network
+from superlattice.circuits.chain import is_phase
 from superlattice.circuits.exactness import (
     NativeCircuit,
     condition_of,
@@ -19,9 +19,10 @@ from superlattice.circuits.exactness import (
 )
 from superlattice.circuits.joining import build_circuit
 from superlattice.circuits.operations import Operation
-from superlattice.circuits.plane import plane_network
 from superlattice.circuits.steps import ModeCircuit, Native, Preparation, Step
+from superlattice.circuits.stretches import stretch_network
 from superlattice.compiling.lowering import as_scheme, lower
+from superlattice.compiling.shallow import Goal
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_integer
 from superlattice.native.lattice import as_shape
@@ -41,6 +42,7 @@ class Apparatus:
     noise: NoiseModel = NOISELESS
     assumed_crosstalk: float = 0.0
     samples: int = 100
+    max_infidelity: float | None = None
 
     @classmethod
     def from_options(
@@ -53,6 +55,7 @@ class Apparatus:
         noise: NoiseModel | None = None,
         compensate_crosstalk: bool | float = False,
         samples: int = 100,
+        max_infidelity: float | None = None,
     ) -> "Apparatus":
         """Check a plugin's options. ``compensate_crosstalk=True`` assumes the noise model's."""
         lattice, model = as_shape(shape, sites=sites), as_noise(noise)
@@ -65,6 +68,7 @@ class Apparatus:
             model,
             as_assumed_crosstalk(compensate_crosstalk, len(lattice)),
             as_integer(samples, "samples", minimum=1),
+            Goal.of(max_infidelity).infidelity or None,
         )
 
     @property
@@ -75,11 +79,15 @@ class Apparatus:
     @property
     def is_ideal(self) -> bool:
         """Whether atoms do exactly what the circuit says."""
+        return self._is_pure and self.max_infidelity is None
+
+    @property
+    def _is_pure(self) -> bool:
         return self.noise == NOISELESS and not self.assumed_crosstalk
 
     def require_ideal(self, what: str) -> None:
         """Refuse a result that needs a pure state."""
-        if not self.is_ideal:
+        if not self._is_pure:
             raise InputError(
                 f"{what} is not supported with noise or crosstalk compensation, under which there "
                 "is no single ideal state. Use occupations, expectation values or samples."
@@ -116,19 +124,20 @@ class Apparatus:
 
     def compile(self, circuit: ModeCircuit) -> Program:
         """The program for a circuit. For one atom it equals the circuit, vacuum phase included."""
+        runs = itertools.groupby(circuit.steps, lambda step: isinstance(step, Native))
+        groups = [(native, list(group)) for native, group in runs]
+        # The errors of several stretches may add as amplitudes.
+        stretches = sum(not native and not all(map(is_phase, group)) for native, group in groups)
+        goal = Goal(self.max_infidelity and self.max_infidelity / max(stretches, 1) ** 2)
         parts = []
-        for native, group in itertools.groupby(
-            circuit.steps, lambda step: isinstance(step, Native)
-        ):
+        for native, group in groups:
             if native:
                 parts += [step.program for step in group if isinstance(step, Native)]
-                continue
-            steps = [_compilable(step, circuit) for step in group if len(step.sites)]
-            if len(self.shape) == 1:
-                network = chain_network(steps, self.sites)
             else:
-                network = plane_network(steps, self.shape)
-            parts.append(lower(network, self.shape, self.scheme))
+                steps = [_compilable(step, circuit) for step in group if len(step.sites)]
+                parts.append(
+                    lower(stretch_network(steps, self.shape, goal), self.shape, self.scheme)
+                )
         program = join(parts or [Program(self.shape)])
         phase = (program.global_phase + shared_phase(circuit)) % math.tau
         return assemble(

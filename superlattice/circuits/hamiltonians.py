@@ -66,6 +66,7 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
     return from_matrix(
         unitary,
         couplings,
+        matrix,
         name=name,
         sites=np.array(sites, dtype=int),
         vacuum=complex(np.exp(-1j * constant.real)),

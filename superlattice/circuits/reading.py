@@ -5,7 +5,6 @@ import math
 import numpy as np
 import scipy
 
-from superlattice import targets
 from superlattice.arrays import ComplexArray, Shape
 from superlattice.circuits import operations as ops
 from superlattice.circuits.adjoint import Dependence, Sensitivity
@@ -15,6 +14,7 @@ from superlattice.circuits.tolerance import near_unitary
 from superlattice.compiling.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_reals
+from superlattice.matrices import dense, exponential
 from superlattice.native.instructions import LocalZ
 from superlattice.native.lattice import require_fit
 from superlattice.native.program import Program
@@ -44,9 +44,8 @@ def wide_step(op: ops.Operation, shape: Shape) -> Step:
                 matrix, np.ones(matrix.shape, bool), name=op.name, sites=sites, tag=tag
             )
         case ops.Hopping():
-            return from_matrix(
-                targets.evolution(op.hamiltonian, op.time), name=op.name, sites=sites
-            )
+            unitary = dense(exponential(op.hamiltonian, op.time))
+            return from_matrix(unitary, None, op.hamiltonian * op.time, name=op.name, sites=sites)
         case ops.Permutation():
             destinations = np.argsort(op.sources)
             moved = np.flatnonzero(destinations != np.arange(len(sites)))

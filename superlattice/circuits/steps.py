@@ -44,10 +44,14 @@ class Step:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Mixer(Step):
-    """A dense unitary. ``couplings`` marks the entries that are non-zero, or may be in training."""
+    """A dense unitary. ``couplings`` marks the entries that are non-zero, or may be in training.
+
+    If it is known to be ``exp(-i exponent)``, that helps to approximate it.
+    """
 
     matrix: ComplexArray
     couplings: BoolArray
+    exponent: ComplexArray | None = None
 
     def apply(self, rows: ComplexArray) -> ComplexArray:
         """The step's action on the rows of its sites."""
@@ -137,14 +141,17 @@ def complete_unitary(columns: ComplexArray, positions: IntArray) -> ComplexArray
 
 
 def from_matrix(
-    matrix: ComplexArray, couplings: BoolArray | None = None, **fields: Any
+    matrix: ComplexArray,
+    couplings: BoolArray | None = None,
+    exponent: ComplexArray | None = None,
+    **fields: Any,
 ) -> Mixer | Shuffle:
     """The simplest step with this unitary matrix, allowing for further ``couplings``."""
     pattern = matrix.real**2 + matrix.imag**2 > NEGLIGIBLE**2
     if couplings is not None:
         pattern |= couplings
     if np.count_nonzero(pattern) > len(matrix):
-        return Mixer(matrix=matrix, couplings=pattern, **fields)
+        return Mixer(matrix=matrix, couplings=pattern, exponent=exponent, **fields)
     sources, moves = np.nonzero(pattern.T)
     return Shuffle(moves=moves, phases=matrix[moves, sources], **fields)
 

@@ -1,35 +1,62 @@
-"""Compile dense unitaries, in 1D and as products in 2D."""
+"""Compile unitaries, in 1D and 2D."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray
-from superlattice.compiling.elimination import eliminate
+from superlattice.compiling.bands import bandwidth, chain_cells
 from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.network import bandwidth, compose
+from superlattice.compiling.planes import exact_cells, separable_cells
+from superlattice.compiling.shallow import Goal, shallow_cells
 from superlattice.errors import InputError
 from superlattice.inputs import as_square, as_unitary
 from superlattice.limits import require_program_size
-from superlattice.native.lattice import lines
+from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program
 
 
-def compile_unitary(unitary: ArrayLike, *, scheme: str = "z2x2") -> Program:
-    """Compile an N x N unitary into at most N layers, by the Clements decomposition.
+def compile_unitary(
+    unitary: ArrayLike,
+    *,
+    shape: Sequence[int] | None = None,
+    max_infidelity: float | None = None,
+    max_depth: int | None = None,
+    scheme: str = "z2x2",
+) -> Program:
+    """Compile an N x N unitary, exactly unless a limit is given.
 
-    ``program.unitary()`` equals ``unitary``, global phase included. Column j of the matrix is
-    the state in which an atom from site j ends.
+    ``program.unitary()`` then equals ``unitary``, global phase included. Column j of the matrix is
+    the state in which an atom from site j ends. On a chain, the depth is at most N, and at most 4
+    times the furthest that an atom moves. On a 2D lattice it is at most 2N, and far less for a
+    permutation, a product ``kron(A, B)`` or a matrix that acts within small blocks.
 
     Args:
         unitary: A dense or sparse matrix, unitary to 1e-10 (1e-5 in single precision).
+        shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
+        max_infidelity: Give the shallowest program that is found within this `infidelity`. No
+            single starting site is off by more than 10 times as much.
+        max_depth: Give the best program that is found within this many layers.
         scheme: ``"z2x2"``, the paper's pulse sequence, or ``"robust"``, which needs less light.
+
+    Returns:
+        The program.
+
+    Raises:
+        ValueError: If the matrix is not unitary, or if both limits cannot be met.
+
+    Example:
+        >>> sl.compile_unitary(sl.targets.dft(8)).resources.depth
+        8
     """
     as_scheme(scheme)
-    matrix = as_unitary(unitary, "The matrix")
-    return lower(eliminate(matrix), (len(matrix),), scheme)
+    goal, matrix = Goal.of(max_infidelity, max_depth), as_unitary(unitary, "The matrix")
+    lattice = as_shape(shape, sites=matrix.shape[0])
+    cells = shallow_cells(matrix, lattice, goal, lambda: exact_cells(matrix, lattice))
+    return lower(cells, lattice, scheme)
 
 
 def compile_separable(
@@ -46,11 +73,7 @@ def compile_separable(
     factors = as_unitary(vertical, "vertical"), as_unitary(horizontal, "horizontal")
     rows, columns = shape = len(factors[0]), len(factors[1])
     require_program_size(sum(map(bandwidth, factors)), rows * columns)
-    networks = [eliminate(factor) for factor in factors]
-    cells = columns * len(networks[0].theta) + rows * len(networks[1].theta)
-    require_program_size(2 * cells // (rows * columns), rows * columns)
-    parts = [(networks[axis], line) for axis in (0, 1) for line in lines(shape, axis)]
-    return lower(compose(rows * columns, parts), shape, scheme)
+    return lower(separable_cells(*map(chain_cells, factors)), shape, scheme)
 
 
 def nearest_unitary(matrix: ArrayLike) -> ComplexArray:

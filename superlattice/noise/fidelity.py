@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from superlattice.acceleration.threads import map_in_threads
+from superlattice.acceleration.threads import map_in_threads, waited_for
 from superlattice.arrays import ComplexArray, FloatArray, Seed
 from superlattice.errors import InputError
 from superlattice.inputs import as_generator, as_integer, as_unit_vector
 from superlattice.limits import MAX_DENSE_SITES
+from superlattice.matrices import Matrix, as_target, is_sparse
 from superlattice.native.lattice import as_columns
+from superlattice.native.overlaps import average_fidelity, site_overlaps
 from superlattice.native.paths import arrivals
 from superlattice.native.program import Program, intended_pulses, pulses_of
 from superlattice.native.propagation import propagate, propagate_variants, propagation_work
@@ -47,8 +49,9 @@ class Infidelity:
 
 def infidelity(
     program: Program,
-    noise: NoiseModel,
+    noise: NoiseModel | None = None,
     *,
+    target: ArrayLike | None = None,
     samples: int = 100,
     states: ArrayLike | None = None,
     seed: Seed = None,
@@ -61,7 +64,9 @@ def infidelity(
 
     Args:
         program: The program.
-        noise: The noise model.
+        noise: The noise model, or None for none.
+        target: The ideal unitary, dense or sparse, in place of the program's own. The result then
+            holds the error of an approximate program and that of the noise together.
         samples: The number of realisations of the noise.
         states: Your own inputs in place of random ones, of shape (sites,) or (sites, batch).
         seed: An integer or a NumPy generator.
@@ -69,17 +74,23 @@ def infidelity(
     pulses, noise, rng = pulses_of(program), as_noise(noise), as_generator(seed)
     samples = as_integer(samples, "samples", minimum=1)
     count = samples if is_random(noise) else 1
+    ideal = intended_pulses(program) if target is None else _as_ideal(target, pulses.sites)
     if states is None:
-        traces = _traces(pulses, intended_pulses(program), noise, count, rng)
-        fidelities = (np.abs(traces) ** 2 + pulses.sites) / (pulses.sites * (pulses.sites + 1))
+        fidelities = average_fidelity(_traces(pulses, ideal, noise, count, rng), pulses.sites)
     else:
-        inputs = _as_inputs(states, pulses)
-        overlaps = _overlaps(pulses, intended_pulses(program), inputs, noise, count, rng)
+        overlaps = _overlaps(pulses, ideal, _as_inputs(states, pulses), noise, count, rng)
         fidelities = (np.abs(overlaps) ** 2).mean(axis=1)
     errors: FloatArray = np.maximum(1 - survival(noise, pulses) * fidelities, 0)
     if count == 1:
         return Infidelity(float(errors[0]), math.inf if is_random(noise) else 0.0)
     return Infidelity(float(errors.mean()), float(errors.std(ddof=1) / math.sqrt(count)))
+
+
+def _as_ideal(target: ArrayLike, sites: int) -> Matrix:
+    matrix = as_target(target, "target")
+    if matrix.shape[0] != sites:
+        raise InputError(f"target has shape {matrix.shape}, but the program has {sites} sites.")
+    return matrix
 
 
 def _as_inputs(states: ArrayLike, pulses: Pulses) -> ComplexArray:
@@ -91,15 +102,15 @@ def _as_inputs(states: ArrayLike, pulses: Pulses) -> ComplexArray:
 
 
 def _traces(
-    pulses: Pulses, ideal: Pulses, noise: NoiseModel, count: int, rng: np.random.Generator
+    pulses: Pulses, ideal: Pulses | Matrix, noise: NoiseModel, count: int, rng: np.random.Generator
 ) -> ComplexArray:
     """``tr U†V`` for each realisation."""
-    arrived = arrivals(ideal, np.arange(ideal.sites)) if ideal.sites > _SMALL_LATTICE else None
-    if arrived is not None:
+    runs = (realise(noise, pulses, rng) for _ in with_progress(range(count), count, "realisations"))
+    if is_sparse(ideal):
+        return np.array([site_overlaps(run, ideal).sum() for run in runs])
+    large = isinstance(ideal, Pulses) and ideal.sites > _SMALL_LATTICE
+    if large and (arrived := arrivals(ideal, np.arange(ideal.sites))) is not None:
         destinations, phases = arrived
-        runs = (
-            realise(noise, pulses, rng) for _ in with_progress(range(count), count, "realisations")
-        )
         return np.array([np.vdot(phases, arrival_amplitudes(run, destinations)) for run in runs])
     if pulses.sites > MAX_DENSE_SITES:
         raise InputError(
@@ -112,14 +123,17 @@ def _traces(
 
 def _overlaps(
     pulses: Pulses,
-    ideal: Pulses,
+    ideal: Pulses | Matrix,
     inputs: ComplexArray,
     noise: NoiseModel,
     count: int,
     rng: np.random.Generator,
 ) -> ComplexArray:
     """``<ideal|noisy>`` for each realisation and input."""
-    bras = propagate(ideal, inputs).conj()
+    if isinstance(ideal, Pulses):
+        bras = propagate(ideal, inputs).conj()
+    else:
+        bras = waited_for(lambda: ideal @ inputs, "target", ideal.size * inputs.shape[1]).conj()
 
     def run(batch: tuple[int, int]) -> ComplexArray:
         size, seed = batch

@@ -1,6 +1,5 @@
 """Work that would take hours, so a test that Ctrl-C or a limit does not end hangs."""
 
-import _thread
 import io
 import threading
 
@@ -29,9 +28,11 @@ def test_a_bar_shows_and_ctrl_c_stops_every_thread(work, label, monkeypatch):
             return True
 
         def write(self, text):
-            if label in text and label not in self.getvalue():
-                _thread.interrupt_main()
-            return super().write(text)
+            first = label in text and label not in self.getvalue()
+            written = super().write(text)
+            if first:  # the bar is drawn by the caller's thread, which is where Ctrl-C arrives
+                raise KeyboardInterrupt
+            return written
 
     program, before = sl.compile_unitary(haar(400)), set(threading.enumerate())
     monkeypatch.setattr("sys.stderr", Terminal())
