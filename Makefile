@@ -11,7 +11,7 @@ demo: $(VENV)/.package
 	@$(BIN)/python demos/00_fourier_transform.py
 
 tutorials: $(VENV)/.package
-	@for demo in demos/0[1-9]*.py; do echo "== $$demo"; MPLBACKEND=Agg $(BIN)/python $$demo || exit 1; done
+	@for demo in $(filter-out demos/00%,$(wildcard demos/*.py)); do echo "== $$demo"; MPLBACKEND=Agg $(BIN)/python $$demo || exit 1; done
 
 test: $(VENV)/.group-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
@@ -36,6 +36,7 @@ bench: $(VENV)/.group-bench
 	$(ONE_THREAD) $(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/peers.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/shallow.py
 	$(BIN)/python benchmarks/patience.py
 	$(BIN)/python benchmarks/plugins.py
 	$(BIN)/python benchmarks/paper.py

@@ -8,6 +8,7 @@ from timing import in_fresh_process, row, seconds, table
 CASE = """
 import os, resource, signal, threading, time
 resource.setrlimit(resource.RLIMIT_AS, (2**33, 2**33))
+signal.signal(signal.SIGINT, signal.default_int_handler)
 import numpy as np, superlattice as sl
 rng, dft, noise = np.random.default_rng(0), sl.targets.dft, sl.NoiseModel(phase_sigma=1e-3)
 def first(count, sites): return np.arange(sites) < count
