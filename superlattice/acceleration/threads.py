@@ -9,7 +9,10 @@ and learns from it when to give up. *Work* is counted in complex multiplications
 does about a billion a second.
 """
 
+import atexit
+import sys
 import threading
+import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, TypeVar
@@ -81,7 +84,7 @@ def map_in_threads(
             failures.append(failure)
             watches[:, _STOP] = 1
 
-    pool = [threading.Thread(target=serve, args=(watch,), daemon=True) for watch in watches]
+    pool = [threading.Thread(None, serve, __name__, (watch,), daemon=True) for watch in watches]
     try:
         with Bar(description, work if counted else None) as bar:
             for thread in pool:
@@ -105,6 +108,14 @@ def watched(function: Callable[[], _Result], description: str, work: float) -> _
 def waited_for(function: Callable[[], _Result], description: str, work: float) -> _Result:
     """Call NumPy's linear algebra. Nothing can stop it, so Ctrl-C leaves it to end by itself."""
     return map_in_threads(lambda _: function(), [None], description, work, counted=False)[0]
+
+
+@atexit.register
+def _let_abandoned_work_end() -> None:
+    """OpenBLAS hangs if Python exits during a call, unless an uncaught Ctrl-C ends the process."""
+    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
+        while any(thread.name == __name__ for thread in threading.enumerate()):
+            time.sleep(0.01)  # an interrupted join leaves the thread marked as ended
 
 
 def split_range(count: int, parts: int) -> list[slice]:
