@@ -5,15 +5,22 @@ import math
 import numpy as np
 
 from superlattice.arrays import Shape
+from superlattice.compiling.composite import light_composite
 from superlattice.compiling.mesh import schedule
 from superlattice.compiling.network import Network
 from superlattice.compiling.robust import light_robust
+from superlattice.compiling.symmetric import light_symmetric
 from superlattice.compiling.z2x2 import light_z2x2
 from superlattice.inputs import as_choice
 from superlattice.native.program import Program, assemble
 from superlattice.native.pulses import LOCAL_Z, Pulses
 
-_SCHEMES = {"z2x2": light_z2x2, "robust": light_robust}
+_SCHEMES = {
+    "z2x2": light_z2x2,
+    "robust": light_robust,
+    "composite": light_composite,
+    "symmetric": light_symmetric,
+}
 
 
 def as_scheme(scheme: str) -> str:
@@ -22,15 +29,13 @@ def as_scheme(scheme: str) -> str:
 
 
 def lower(network: Network, shape: Shape, scheme: str, *, buffer_columns: int = 0) -> Program:
-    """Schedule the cells and turn each layer into Z, X, Z, X. Unlit Z layers are left out."""
+    """Schedule the cells and turn each layer into Z and X in turn. Unlit Z layers are left out."""
     mesh = schedule(network, shape)
     lighting = _SCHEMES[scheme](mesh)
 
     kinds = np.full(2 * len(lighting.angles) - 1, LOCAL_Z)
-    kinds[1::2] = np.repeat(mesh.pairings, 2)
-    x_angles = np.full(2 * len(mesh.pairings), math.pi / 2)
-    x_angles[1::2] = math.tau * lighting.second_pulses
-    z_angles = lighting.angles
+    kinds[1::2] = np.repeat(mesh.pairings, lighting.pulses.shape[1])
+    x_angles, z_angles = math.tau * lighting.pulses.ravel(), lighting.angles
     lit = z_angles.any(axis=1)
     if not lit.all():
         kinds, z_angles = np.delete(kinds, 2 * np.flatnonzero(~lit)), z_angles[lit]

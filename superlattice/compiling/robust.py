@@ -37,7 +37,9 @@ def light_robust(mesh: Mesh) -> Lighting:
     paper = light_z2x2(mesh)
     if _sum_of_squares(paper.angles) < _sum_of_squares(angles) - ROUNDING:
         return paper
-    return Lighting(angles, second_pulses, offset)
+    return Lighting(
+        angles, np.column_stack([np.full_like(second_pulses, 0.25), second_pulses]), offset
+    )
 
 
 def _sum_of_squares(angles: FloatArray) -> float:

@@ -40,7 +40,8 @@ def compile_unitary(
         max_infidelity: Give the shallowest program that is found within this `infidelity`. No
             single starting site is off by more than 10 times as much.
         max_depth: Give the best program that is found within this many layers.
-        scheme: ``"z2x2"``, the paper's pulse sequence, or ``"robust"``, which needs less light.
+        scheme: ``"z2x2"``, the paper's pulses; ``"robust"``, with less light; ``"composite"``,
+            which survives uneven tunnelling; or ``"symmetric"``, with the fewest patterns of light.
 
     Returns:
         The program.

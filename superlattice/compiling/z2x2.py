@@ -21,13 +21,14 @@ ROUNDING = 1e-14
 
 @dataclass(frozen=True, eq=False)
 class Lighting:
-    """The angles, in turns, that make a mesh from the pulses X(π/2) and X(``second_pulses``).
+    """The angles, in turns, that make a mesh.
 
-    Rows 2l and 2l + 1 of ``angles`` are the outer and inner Z of layer l; the last row closes.
+    ``pulses`` has a row of X angles for each layer. ``angles`` has a row of light before each of
+    those pulses, and a last one that closes.
     """
 
     angles: FloatArray
-    second_pulses: FloatArray
+    pulses: FloatArray
     global_phase: float
 
 
@@ -38,7 +39,7 @@ def light_z2x2(mesh: Mesh) -> Lighting:
     closing = owed + mesh.phases
     offset = _commonest(closing)
     angles[-1] = wrap_turns(closing - offset)
-    return Lighting(angles, np.full(len(mesh.pairings), 0.75), offset)
+    return Lighting(angles, np.full((len(mesh.pairings), 2), (0.25, 0.75)), offset)
 
 
 def wrap_turns(angles: FloatArray) -> FloatArray:
@@ -85,7 +86,7 @@ def _light_cells(
             # An idle cell or a swap lets the difference pass, so its outer angle is 0.
             if theta == 0:
                 on_upper += difference
-            elif theta == SWAP:
+            elif abs(theta) == SWAP:
                 on_lower += difference
             elif ROUNDING < difference < 1 - ROUNDING:
                 angles[2 * layer, upper] = difference

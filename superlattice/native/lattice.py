@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape, frozen
+from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Shape, frozen
 from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_numbers
 from superlattice.limits import MAX_SITES
@@ -120,3 +120,8 @@ def permutation_sign(values: IntArray) -> int:
             order[position], order[other] = order[other], other
             sign = -sign
     return sign
+
+
+def checkerboard(shape: Shape) -> BoolArray:
+    """Every second site, so that each double well has one."""
+    return np.asarray(np.indices(shape).sum(axis=0).ravel() % 2 == 1)

@@ -11,7 +11,7 @@ import numpy as np
 from superlattice.arrays import FloatArray, IntArray, Shape, frozen
 from superlattice.errors import InputError
 from superlattice.native.instructions import GlobalX, Instruction, LocalZ
-from superlattice.native.lattice import require_fit
+from superlattice.native.lattice import checkerboard, require_fit
 
 LOCAL_Z = -1
 """The entry of ``Pulses.kinds`` for a Z layer. A global X has its pairing there."""
@@ -19,19 +19,25 @@ LOCAL_Z = -1
 
 @dataclass(frozen=True, eq=False)
 class Pulses:
-    """Instructions in time order. The arrays are taken over and made read-only."""
+    """Instructions in time order. The arrays are taken over and made read-only.
+
+    Pulses as the atoms feel them may have an X angle for each site, along a second axis. Their
+    angles no longer tell the layers, so they keep the `grouping` of their program in
+    ``grouped_as``.
+    """
 
     shape: Shape
     kinds: IntArray
     x_angles: FloatArray
     z_angles: FloatArray
+    grouped_as: IntArray | None = None
 
     def __post_init__(self) -> None:
         for array in (self.kinds, self.x_angles, self.z_angles):
             frozen(array)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Pulses, (self.shape, self.kinds, self.x_angles, self.z_angles)
+        return Pulses, (self.shape, self.kinds, self.x_angles, self.z_angles, self.grouped_as)
 
     @classmethod
     def of(cls, shape: Shape, instructions: Iterable[Instruction]) -> "Pulses":
@@ -89,21 +95,38 @@ class Pulses:
                 yield GlobalX(next(x_angles), parity=kind % 2, axis=kind // 2)
 
     @cached_property
+    def grouping(self) -> IntArray:
+        """The number of X pulses in each layer.
+
+        A layer holds two successive pulses of one pairing, or the three of a composite cell, or a
+        lone one.
+        """
+        if self.grouped_as is not None:
+            return self.grouped_as
+        pairings = [*self.kinds[self.kinds != LOCAL_Z].tolist(), None, None]
+        quarters = np.round(self.x_angles / (np.pi / 2), 9).tolist()
+        sizes, pulse = [], 0
+        while pulse < len(quarters):
+            size = 1 + (pairings[pulse + 1] == pairings[pulse])
+            if size == 2 and quarters[pulse : pulse + 3] == [1, 2, 1]:
+                size += pairings[pulse + 2] == pairings[pulse]
+            sizes.append(size)
+            pulse += size
+        return frozen(np.array(sizes, dtype=np.int64))
+
+    @cached_property
     def layers(self) -> IntArray:
         """One row (first instruction, end, first Z, first X, pairing) for each layer.
 
-        A layer holds two successive X pulses of one pairing, or a lone one, with the Z layers
-        before each. The last layer also takes the closing Z layers, so a sequence without X
-        pulses has one row too.
+        A layer takes the Z layers before each of its pulses. The last also takes the closing ones,
+        so a sequence without X pulses has one row too.
         """
-        positions = np.flatnonzero(self.kinds != LOCAL_Z).tolist()
-        pairings = self.kinds[positions].tolist()
-        rows, start, pulse = [], 0, 0
-        while pulse < len(positions):
-            last = pulse + (pairings[pulse + 1 : pulse + 2] == [pairings[pulse]])
-            rows.append([start, positions[last] + 1, start - pulse, pulse, pairings[pulse]])
-            start, pulse = positions[last] + 1, last + 1
-        table = np.array(rows or [[0, 0, 0, 0, 0]], dtype=np.int64)
+        table = np.zeros((max(len(self.grouping), 1), 5), dtype=np.int64)
+        if len(self.grouping):
+            ends = np.flatnonzero(self.kinds != LOCAL_Z)[np.cumsum(self.grouping) - 1] + 1
+            table[1:, 0], table[:, 1], table[:, 4] = ends[:-1], ends, self.kinds[ends - 1]
+            table[1:, 3] = np.cumsum(self.grouping)[:-1]
+            table[:, 2] = table[:, 0] - table[:, 3]
         table[-1, 1] = len(self.kinds)
         return frozen(table)
 
@@ -118,7 +141,8 @@ class Pulses:
         kinds = self.kinds[start : self.layers[stop - 1, 1]]
         z_count = np.count_nonzero(kinds == LOCAL_Z)
         x_angles = self.x_angles[x_start : x_start + len(kinds) - z_count]
-        return Pulses(self.shape, kinds, x_angles, self.z_angles[z_start : z_start + z_count])
+        z_angles = self.z_angles[z_start : z_start + z_count]
+        return Pulses(self.shape, kinds, x_angles, z_angles, self.grouping[first:stop])
 
     def passes(self) -> list["Pulses"]:
         """The sequence cut wherever the tunnelling changes its axis."""
@@ -135,10 +159,30 @@ class Pulses:
             return self
         x_angles = np.where(self.x_angles < 0, 2 * wrap(self.x_angles / 2), self.x_angles)
         z_angles = np.where(self.z_angles < 0, wrap(self.z_angles), self.z_angles)
-        return Pulses(self.shape, self.kinds, x_angles, z_angles)
+        return Pulses(self.shape, self.kinds, x_angles, z_angles, self.grouping)
+
+    def with_other_sign(self) -> "Pulses":
+        """The pulses that do the same where the hopping has the opposite sign.
+
+        Negating every second site at the start and at the end negates all hops in between. Doing it
+        twice gives the same angles again.
+        """
+        if not len(self.x_angles):
+            return self
+        missing = [int(kind != LOCAL_Z) for kind in self.kinds[[0, -1]]]
+        kinds = np.pad(self.kinds, missing, constant_values=LOCAL_Z)
+        z_angles = np.pad(self.z_angles, (missing, (0, 0)))
+        for row in (0, -1):
+            up = (z_angles[row] + 1e-12) % (2 * np.pi) < np.pi
+            shifted = z_angles[row] + np.where(up, np.pi, -np.pi) * checkerboard(self.shape)
+            z_angles[row] = np.maximum(shifted, 0)
+        return Pulses(self.shape, kinds, self.x_angles, z_angles)
 
     def inverse(self) -> "Pulses":
         """The reversed sequence, with every angle negated and brought back above zero."""
+        if 3 in self.grouping:  # composite cells must keep their pulses
+            kinds, x_angles = self.kinds[::-1].copy(), self.x_angles[::-1].copy()
+            return Pulses(self.shape, kinds, x_angles, wrap(-self.z_angles[::-1])).with_other_sign()
         x_angles = -self.x_angles % (4 * np.pi)
         # X(a + 2π) = -X(a), so a layer's two pulses may both be a full turn shorter.
         firsts = self.layers[:, 3]
