@@ -56,7 +56,7 @@ def to_native(
 ) -> tuple[QuantumScriptBatch, PostprocessingFn]:
     """Transform a QNode or tape into its loaded atoms and its `GlobalX` and `LocalZ` pulses.
 
-    The result draws, counts and runs like any circuit. Crosstalk compensation is left to the device
+    The result draws, counts and runs like any circuit. Compensation is left to the device
     that runs it. ``device`` gives the lattice and scheme, and defaults to the QNode's own.
     """
     lattice = _lattice_device(device)

@@ -8,17 +8,21 @@ The scheme is that of Roth, Qiu, Hilker, Franz and Preiss, arXiv:2603.04210.
 """
 
 from superlattice import drawing, targets
+from superlattice.calibrating.compensation import compensate, compensate_crosstalk
+from superlattice.calibrating.estimation import fit_calibration
+from superlattice.calibrating.runs import calibration_runs
 from superlattice.compiling.assembly import compile_assembly
 from superlattice.compiling.evolutions import compile_evolution
 from superlattice.compiling.permutations import compile_permutation
 from superlattice.compiling.states import compile_slater, compile_state
 from superlattice.compiling.unitaries import compile_separable, compile_unitary, nearest_unitary
+from superlattice.native.calibration import Calibration, Uncertainty
 from superlattice.native.instructions import GlobalX, LocalZ
 from superlattice.native.program import Program
 from superlattice.native.resources import Resources
 from superlattice.native.timetable import PulseTable, pulse_table
 from superlattice.noise.arrival import arrival_probabilities
-from superlattice.noise.crosstalk import compensate_crosstalk
+from superlattice.noise.budget import ErrorBudget, error_budget
 from superlattice.noise.fidelity import Infidelity, infidelity
 from superlattice.noise.model import NoiseModel
 from superlattice.noise.power_law import PowerLaw
@@ -35,6 +39,8 @@ from superlattice.simulating.api import (
 __version__ = "0.1.0"
 
 __all__ = [
+    "Calibration",
+    "ErrorBudget",
     "GlobalX",
     "Infidelity",
     "LocalZ",
@@ -44,7 +50,10 @@ __all__ = [
     "PulseTable",
     "Resources",
     "Sweep",
+    "Uncertainty",
     "arrival_probabilities",
+    "calibration_runs",
+    "compensate",
     "compensate_crosstalk",
     "compile_assembly",
     "compile_evolution",
@@ -55,6 +64,8 @@ __all__ = [
     "compile_unitary",
     "density_correlations",
     "drawing",
+    "error_budget",
+    "fit_calibration",
     "infidelity",
     "mean_occupations",
     "nearest_unitary",

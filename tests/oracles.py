@@ -6,10 +6,10 @@ import math
 from collections import Counter
 
 import numpy as np
-import scipy.stats
+import scipy
 from hypothesis import strategies as st
 
-SCHEMES = ("z2x2", "robust")
+SCHEMES = ("z2x2", "robust", "composite", "symmetric")
 STATISTICS = ("fermions", "bosons", "distinguishable")
 generators = st.integers(0, 2**32).map(np.random.default_rng)
 
@@ -121,3 +121,22 @@ def errors_of(unitary, target):
     overlaps, sites = (target.conj() * unitary).sum(axis=0), len(target)
     fidelity = (abs(overlaps.sum()) ** 2 + sites) / (sites * (sites + 1))
     return 1 - fidelity, (1 - abs(overlaps) ** 2).max()
+
+
+def play(table, lattice):
+    """The unitary of a pulse table on a lattice, by exponentiating each row's Hamiltonian."""
+    shape, energies = table.shape, lattice.offsets.ravel()
+    factors = lattice.tunnelling if len(shape) == 2 else [lattice.tunnelling]
+    total, clock = np.eye(len(energies), dtype=complex), 0.0
+    for row, start in enumerate(table.starts):
+        light = scipy.signal.convolve(
+            lattice.gain * table.tilts[row].reshape(shape), lattice.crosstalk, "same", "direct"
+        )
+        matrix, axis = np.diag(energies - light.ravel()), table.axes[row]
+        for a, b in bonds(shape, axis, table.parities[row]) if axis >= 0 else ():
+            rate = table.tunnelling[row] * factors[axis][np.unravel_index(a, shape)]
+            matrix[a, b] = matrix[b, a] = lattice.hopping_sign * rate
+        waiting = np.diag(np.exp(-2j * np.pi * energies * (start - clock)))
+        total = scipy.linalg.expm(-2j * np.pi * table.durations[row] * matrix) @ waiting @ total
+        clock = start + table.durations[row]
+    return total

@@ -24,7 +24,7 @@ class QuditDevice(LatticeDevice):
 
     Args:
         wires: At most 13 qubits, or their labels. By default, the wires of each circuit.
-        scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        scheme: The pulses of a layer; see `superlattice.compile_unitary`.
         seed: An integer, a NumPy generator, or ``"global"`` to draw from ``numpy.random``.
         shots: Deprecated by PennyLane; use ``qml.set_shots``.
     """

@@ -17,7 +17,7 @@ from pennylane_superlattice.lowering.rules import Lowering
 from pennylane_superlattice.lowering.tapes import LoweredTape
 from pennylane_superlattice.measuring.exact import quantity_of, require_meaning
 from pennylane_superlattice.measuring.sampled import measure_with_shots
-from superlattice import NoiseModel, Program
+from superlattice import Calibration, NoiseModel, Program
 from superlattice.interface import Apparatus, Experiment, arrays, as_shape, inputs
 
 
@@ -30,11 +30,12 @@ class SuperlatticeDevice(LatticeDevice):
         wires: A number of sites, or their labels in lattice order. By default, the sites of
             ``shape`` or the wires of each circuit.
         shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
-        scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        scheme: The pulses of a layer; see `superlattice.compile_unitary`.
         max_infidelity: Compile the shallowest program that is found within this infidelity for
             one atom; see `superlattice.compile_unitary`. By default, programs are exact.
         statistics: ``"fermions"``, which equal qubits, ``"bosons"`` or ``"distinguishable"``.
         noise: Errors on the native pulses. Each shot draws its own.
+        compensate: A `Calibration` to compensate for when running, or True for that of ``noise``.
         compensate_crosstalk: A crosstalk to compensate, or True for that of ``noise``.
         samples: The realisations of the noise that a result without shots averages.
         seed: An integer, a NumPy generator, or ``"global"`` to draw from ``numpy.random``.
@@ -52,6 +53,7 @@ class SuperlatticeDevice(LatticeDevice):
         max_infidelity: float | None = None,
         statistics: str = "fermions",
         noise: NoiseModel | None = None,
+        compensate: Calibration | bool = False,
         compensate_crosstalk: bool | float = False,
         samples: int = 100,
         seed: DeviceSeed = "global",
@@ -67,6 +69,7 @@ class SuperlatticeDevice(LatticeDevice):
             max_infidelity=max_infidelity,
             statistics=statistics,
             noise=noise,
+            compensate=compensate,
             compensate_crosstalk=compensate_crosstalk,
             samples=samples,
         )

@@ -47,7 +47,7 @@ class QuditBackend(LatticeBackend):
 
     Args:
         num_qubits: At most 13. A narrower circuit uses only the sites that it needs.
-        scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        scheme: The pulses of a layer; see `superlattice.compile_unitary`.
         seed: An integer or a NumPy generator, used when a run gives no ``seed_simulator``.
     """
 

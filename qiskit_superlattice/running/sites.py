@@ -14,7 +14,7 @@ from qiskit_superlattice.lowering.rules import as_observable, lower
 from qiskit_superlattice.running.lattice_backend import Compiled, LatticeBackend
 from qiskit_superlattice.transpiling.stages import STAGE
 from qiskit_superlattice.transpiling.target import lattice_target
-from superlattice import NoiseModel
+from superlattice import Calibration, NoiseModel
 from superlattice.interface import (
     Apparatus,
     UnsupportedCircuitError,
@@ -34,13 +34,14 @@ class SuperlatticeBackend(LatticeBackend):
     Args:
         num_sites: The number of sites. It may be left out if ``shape`` is given.
         shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
-        scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        scheme: The pulses of a layer; see `superlattice.compile_unitary`.
         max_infidelity: Compile the shallowest program that is found within this infidelity for
             one atom; see `superlattice.compile_unitary`. By default, programs are exact.
         statistics: ``"fermions"``, which equal qubits, ``"bosons"`` or ``"distinguishable"``. For
             the last two, a bit is a site's count modulo 2, and ``result.data()["site_counts"]``
             holds the counts of every shot.
         noise: Errors on the native pulses. Each shot draws its own.
+        compensate: A `Calibration` to compensate for when running, or True for that of ``noise``.
         compensate_crosstalk: A crosstalk to compensate when running, or True for that of ``noise``.
         samples: The realisations of the noise that a result without shots averages.
         seed: An integer or a NumPy generator, used when a run gives no ``seed_simulator``.
@@ -55,6 +56,7 @@ class SuperlatticeBackend(LatticeBackend):
         max_infidelity: float | None = None,
         statistics: str = "fermions",
         noise: NoiseModel | None = None,
+        compensate: Calibration | bool = False,
         compensate_crosstalk: bool | float = False,
         samples: int = 100,
         seed: arrays.Seed = None,
@@ -68,6 +70,7 @@ class SuperlatticeBackend(LatticeBackend):
             max_infidelity=max_infidelity,
             statistics=statistics,
             noise=noise,
+            compensate=compensate,
             compensate_crosstalk=compensate_crosstalk,
             samples=samples,
         )

@@ -24,7 +24,7 @@ class LatticePass(TransformationPass):
     Args:
         shape: The number of sites, or ``(rows, columns)``. By default, a chain as wide as the
             circuit. A narrower circuit is padded with empty sites.
-        scheme: ``"z2x2"`` or ``"robust"``; see `superlattice.compile_unitary`.
+        scheme: The pulses of a layer; see `superlattice.compile_unitary`.
         max_infidelity: Compile the shallowest program that is found within this infidelity for
             one atom; see `superlattice.compile_unitary`. By default, programs are exact.
         statistics: The kind of atoms, which decides what is exact for several.

@@ -10,6 +10,11 @@ from typing import Any
 import numpy as np
 
 from superlattice.arrays import Shape
+from superlattice.calibrating.compensation import (
+    as_assumed_crosstalk,
+    compensate,
+    compensate_crosstalk,
+)
 from superlattice.circuits.chain import is_phase
 from superlattice.circuits.exactness import (
     NativeCircuit,
@@ -25,9 +30,9 @@ from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.shallow import Goal
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_integer
+from superlattice.native.calibration import Calibration, as_calibration
 from superlattice.native.lattice import as_shape
-from superlattice.native.program import Program, assemble, join, pulses_of
-from superlattice.noise.crosstalk import as_assumed_crosstalk, compensate_crosstalk
+from superlattice.native.program import Program, join, with_phase
 from superlattice.noise.model import NOISELESS, NoiseModel, as_noise
 from superlattice.simulating.experiment import Experiment, as_statistics
 
@@ -43,6 +48,7 @@ class Apparatus:
     assumed_crosstalk: float = 0.0
     samples: int = 100
     max_infidelity: float | None = None
+    assumed_lattice: Calibration | None = None
 
     @classmethod
     def from_options(
@@ -56,11 +62,17 @@ class Apparatus:
         compensate_crosstalk: bool | float = False,
         samples: int = 100,
         max_infidelity: float | None = None,
+        compensate: Calibration | bool | None = False,
     ) -> "Apparatus":
-        """Check a plugin's options. ``compensate_crosstalk=True`` assumes the noise model's."""
+        """Check a plugin's options. A compensation of True assumes the noise model's errors."""
         lattice, model = as_shape(shape, sites=sites), as_noise(noise)
         if isinstance(compensate_crosstalk, bool):
             compensate_crosstalk = model.crosstalk if compensate_crosstalk else 0.0
+        if compensate is True and model.calibration is None:
+            raise InputError("compensate=True needs noise=NoiseModel(calibration=...) to go by.")
+        assumed = model.calibration if compensate is True else compensate or None
+        if assumed is not None and compensate_crosstalk:
+            raise InputError("Give compensate alone, with the crosstalk in its calibration.")
         return cls(
             lattice,
             as_scheme(scheme),
@@ -69,6 +81,7 @@ class Apparatus:
             as_assumed_crosstalk(compensate_crosstalk, len(lattice)),
             as_integer(samples, "samples", minimum=1),
             Goal.of(max_infidelity).infidelity or None,
+            assumed and as_calibration(assumed),
         )
 
     @property
@@ -83,13 +96,13 @@ class Apparatus:
 
     @property
     def _is_pure(self) -> bool:
-        return self.noise == NOISELESS and not self.assumed_crosstalk
+        return self.noise == NOISELESS and not (self.assumed_crosstalk or self.assumed_lattice)
 
     def require_ideal(self, what: str) -> None:
         """Refuse a result that needs a pure state."""
         if not self._is_pure:
             raise InputError(
-                f"{what} is not supported with noise or crosstalk compensation, under which there "
+                f"{what} is not supported with noise or compensation, under which there "
                 "is no single ideal state. Use occupations, expectation values or samples."
             )
 
@@ -139,19 +152,15 @@ class Apparatus:
                     lower(stretch_network(steps, self.shape, goal), self.shape, self.scheme)
                 )
         program = join(parts or [Program(self.shape)])
-        phase = (program.global_phase + shared_phase(circuit)) % math.tau
-        return assemble(
-            pulses_of(program),
-            phase,
-            buffer_columns=program.buffer_columns,
-            compensated_crosstalk=program.compensated_crosstalk,
-        )
+        return with_phase(program, (program.global_phase + shared_phase(circuit)) % math.tau)
 
     def experiment(self, circuit: ModeCircuit) -> Experiment:
         """Compile a circuit, compensate it if asked, and load its atoms."""
         program = self.compile(circuit)
         if self.assumed_crosstalk:
             program = compensate_crosstalk(program, self.assumed_crosstalk)
+        if self.assumed_lattice is not None:
+            program = compensate(program, self.assumed_lattice)
         rest = circuit.phase * cmath.exp(-1j * circuit.atoms * shared_phase(circuit))
         return Experiment(program, circuit.loaded.astype(int), self.statistics, self.noise, rest)
 

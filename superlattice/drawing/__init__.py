@@ -4,12 +4,14 @@ Each ``plot_*`` function takes an optional ``ax`` and returns the Axes that it d
 """
 
 from superlattice.drawing.atoms import animate_passes, plot_occupations, plot_passes, plot_paths
+from superlattice.drawing.budgets import plot_budget
 from superlattice.drawing.programs import plot_angles, plot_mesh, plot_pulses
 from superlattice.drawing.sweeps import plot_sweep
 
 __all__ = [
     "animate_passes",
     "plot_angles",
+    "plot_budget",
     "plot_mesh",
     "plot_occupations",
     "plot_passes",

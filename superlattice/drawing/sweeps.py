@@ -19,6 +19,7 @@ _SYMBOLS = {
     "crosstalk": "ε",
     "tunnelling_sigma": "σₓ",
     "loss_per_layer": "loss",
+    "drift_sigma": "drift",
 }
 _MARKERS = "osD^vP<>"
 

@@ -1,7 +1,8 @@
-"""The program file. docs/program-format.md describes it."""
+"""The program file, and what our files share. docs/program-format.md describes them."""
 
 import json
-from typing import Any
+from collections.abc import Callable
+from typing import Any, TypeVar
 
 from superlattice.arrays import Shape
 from superlattice.errors import InputError
@@ -13,16 +14,24 @@ from superlattice.progress import with_progress
 
 FORMAT = "superlattice.program"
 VERSION = 1
-_INTEGER_FIELDS = {"version", "shape", "buffer_columns", "axis", "parity"}
+
+_Read = TypeVar("_Read")
 
 
-def write(pulses: Pulses, details: dict[str, Any]) -> str:
+def write(pulses: Pulses, details: dict[str, Any], intended: tuple[Pulses, float] | None) -> str:
     """JSON text with one instruction per line. Optional fields are left out when they are zero."""
     header = {"format": FORMAT, "version": VERSION, "shape": pulses.shape}
     header |= {name: value for name, value in details.items() if value or name == "global_phase"}
+    text = f'{json.dumps(header)[:-1]}, "instructions": {_listed(pulses)}'
+    if intended is not None:
+        ideal, phase = intended
+        text += f', "intended": {{"global_phase": {phase!r}, "instructions": {_listed(ideal)}}}'
+    return text + "}\n"
+
+
+def _listed(pulses: Pulses) -> str:
     instructions = with_progress(pulses, len(pulses.kinds), "writing")
-    body = ",\n".join(json.dumps(_record(instruction)) for instruction in instructions)
-    return f'{json.dumps(header)[:-1]}, "instructions": [\n{body}\n]}}\n'
+    return "[\n" + ",\n".join(json.dumps(_record(each)) for each in instructions) + "\n]"
 
 
 def _record(instruction: Instruction) -> dict[str, Any]:
@@ -36,44 +45,52 @@ def _record(instruction: Instruction) -> dict[str, Any]:
     }
 
 
-def read(text: str | bytes) -> tuple[Pulses, dict[str, Any]]:
-    """The pulses of a file and its other fields."""
+def read(text: str | bytes) -> tuple[Pulses, dict[str, Any], tuple[Pulses, float] | None]:
+    """What `write` takes, from the contents of a file."""
+    return read_document(text, FORMAT, VERSION, _read_program)
+
+
+def read_document(
+    text: str | bytes, format_name: str, newest: int, convert: Callable[[dict[str, Any]], _Read]
+) -> _Read:
+    """Parse one of our JSON files, check its format and version, and ``convert`` its fields."""
+    kind = f"{format_name.removeprefix('superlattice.')} file"
     if not isinstance(text, str | bytes | bytearray):
         raise TypeError(
-            f"Expected the contents of a program file, not {type(text).__name__}. "
+            f"Expected the contents of a {kind}, not {type(text).__name__}. "
             "For a path, pass Path(name).read_bytes()."
         )
     try:
         text = text.removeprefix("\ufeff") if isinstance(text, str) else text
         document = json.loads(text, object_pairs_hook=_as_record)
+        if field(document, "format") != format_name:
+            raise InputError(f"format must be {format_name!r}, not {document['format']!r:.60}.")
+        if (version := as_integer(field(document, "version"), "version", minimum=1)) > newest:
+            raise InputError(
+                f"version {version} is newer than this release, which reads up to version "
+                f"{newest}. Upgrade pennylane-superlattice."
+            )
+        return convert(document)
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise InputError(
-            f"The program file is not valid JSON: {error}. It may be cut short; from_json takes "
-            "the file's whole contents, not its name."
+            f"The {kind} is not valid JSON: {error}. It may be cut short; from_json takes the "
+            "file's whole contents, not its name."
         ) from None
-    try:
-        return _read_document(document)
     except InputError as error:
-        raise InputError(f"Cannot read the program file: {error}") from None
+        raise InputError(f"Cannot read the {kind}: {error}") from None
 
 
 def _as_record(fields: list[tuple[str, Any]]) -> dict[str, Any]:
     record: dict[str, Any] = {}
     for name, value in fields:
         if name in record:
-            raise InputError(f"Cannot read the program file: the field {name!r} is given twice.")
-        record[name] = _whole(value) if name in _INTEGER_FIELDS else value
+            raise InputError(f"the field {name!r} is given twice.")
+        record[name] = value
     return record
 
 
-def _whole(value: Any) -> Any:
-    """Some tools write every number with a point."""
-    if isinstance(value, list):
-        return [_whole(entry) for entry in value]
-    return int(value) if isinstance(value, float) and value.is_integer() else value
-
-
-def _field(record: Any, name: str, kind: type = object) -> Any:
+def field(record: Any, name: str, kind: type = object) -> Any:
+    """A field that must be there."""
     if not isinstance(record, dict):
         raise InputError(f"expected an object with the field {name!r}, not {record!r:.60}.")
     if name not in record:
@@ -83,25 +100,28 @@ def _field(record: Any, name: str, kind: type = object) -> Any:
     return record[name]
 
 
-def _read_document(document: Any) -> tuple[Pulses, dict[str, Any]]:
-    if _field(document, "format") != FORMAT:
-        raise InputError(f"format must be {FORMAT!r}, not {document['format']!r:.60}.")
-    version = as_integer(_field(document, "version"), "version", minimum=1)
-    if version > VERSION:
-        raise InputError(
-            f"version {version} is newer than this release, which reads up to version {VERSION}. "
-            "Upgrade pennylane-superlattice."
+def _read_program(
+    document: dict[str, Any],
+) -> tuple[Pulses, dict[str, Any], tuple[Pulses, float] | None]:
+    shape, intended = as_shape(field(document, "shape", list)), None
+    if (record := document.get("intended")) is not None:
+        intended = (
+            _read_pulses(record, shape),
+            as_real(field(record, "global_phase"), "global_phase"),
         )
-    shape = as_shape(_field(document, "shape", list))
     details = _read_details(document, shape)
+    return _read_pulses(document, shape), details, intended
+
+
+def _read_pulses(document: dict[str, Any], shape: Shape) -> Pulses:
     instructions = []
-    records = _field(document, "instructions", list)
+    records = field(document, "instructions", list)
     for index, record in enumerate(with_progress(records, len(records), "reading")):
         try:
             instructions.append(_read_instruction(record))
         except InputError as error:
             raise InputError(f"in instructions[{index}], {error}") from None
-    return Pulses.of(shape, instructions), details
+    return Pulses.of(shape, instructions)
 
 
 def _read_details(document: dict[str, Any], shape: Shape) -> dict[str, Any]:
@@ -112,18 +132,18 @@ def _read_details(document: dict[str, Any], shape: Shape) -> dict[str, Any]:
     if not 0 <= crosstalk <= 1:
         raise InputError(f"compensated_crosstalk must be between 0 and 1, not {crosstalk}.")
     return {
-        "global_phase": as_real(_field(document, "global_phase"), "global_phase"),
+        "global_phase": as_real(field(document, "global_phase"), "global_phase"),
         "buffer_columns": buffer_columns,
         "compensated_crosstalk": crosstalk,
     }
 
 
 def _read_instruction(record: Any) -> Instruction:
-    op = _field(record, "op")
+    op = field(record, "op")
     if op == "global_x":
-        return GlobalX(*(_field(record, name) for name in ("angle", "parity", "axis")))
+        return GlobalX(*(field(record, name) for name in ("angle", "parity", "axis")))
     if op == "local_z":
-        angles = _field(record, "angles", list)
+        angles = field(record, "angles", list)
         if not set(map(type, angles)) <= {int, float}:
             raise InputError("angles must be a flat list of numbers.")
         return LocalZ(angles)

@@ -45,6 +45,7 @@ class Program:
     global_phase: float
     buffer_columns: int = 0
     compensated_crosstalk: float = 0.0
+    _intended: "Program | None" = None  # what `compensate` was given
 
     def __init__(
         self,
@@ -92,8 +93,8 @@ class Program:
 
     def inverse(self) -> "Program":
         """The program that undoes this one, at the same depth and with non-negative angles."""
-        if self.compensated_crosstalk:
-            raise InputError("Invert the program first, then call compensate_crosstalk on that.")
+        if is_compensated(self):
+            raise InputError("Invert the program first, then compensate that.")
         return assemble(
             self._pulses.inverse(), -self.global_phase, buffer_columns=self.buffer_columns
         )
@@ -104,21 +105,25 @@ class Program:
 
     def to_json(self) -> str:
         """The program as JSON text, which `from_json` reads back exactly."""
-        return file_format.write(self._pulses, self._details())
+        ideal = self._intended
+        intended = None if ideal is None else (ideal._pulses, ideal.global_phase)
+        return file_format.write(self._pulses, self._details(), intended)
 
     @classmethod
     def from_json(cls, text: str | bytes) -> "Program":
         """Read the contents of a program file. An error names the field that is wrong."""
-        pulses, details = file_format.read(text)
-        return assemble(pulses, **details)
+        pulses, details, intended = file_format.read(text)
+        original = intended and assemble(*intended, buffer_columns=details["buffer_columns"])
+        return assemble(pulses, **details, _intended=original)
 
     def _details(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)[1:]}
+        return {field.name: getattr(self, field.name) for field in dataclasses.fields(self)[1:-1]}
 
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Program)
             and (self.shape, self._details()) == (other.shape, other._details())
+            and self._intended == other._intended
             and np.array_equal(self._pulses.kinds, other._pulses.kinds)
             and np.array_equal(self._pulses.x_angles, other._pulses.x_angles)
             and np.array_equal(self._pulses.z_angles, other._pulses.z_angles)
@@ -132,6 +137,7 @@ class Program:
     def _summary(self) -> dict[str, Any]:
         extras = {name: value for name, value in self._details().items() if value}
         extras.pop("global_phase", None)
+        extras |= {"compensated": True} if self._intended else {}
         return {"shape": self.shape, **dataclasses.asdict(self.resources), **extras}
 
     def __repr__(self) -> str:
@@ -165,17 +171,38 @@ def pulses_of(program: Program) -> Pulses:
     return as_program(program)._pulses
 
 
-def intended_pulses(program: Program) -> Pulses:
-    """The phases that the atoms are meant to feel: the pulses, with any compensated crosstalk."""
+def is_compensated(program: Program) -> bool:
+    """Whether a program allows for errors of the lattice."""
+    return bool(program.compensated_crosstalk or program._intended)
+
+
+def intended_program(program: Program) -> Program:
+    """What the atoms are meant to feel: the program before any compensation."""
     pulses = pulses_of(program)
     if not program.compensated_crosstalk:
-        return pulses
+        return program._intended or program
     felt = with_crosstalk(pulses.z_angles, program.compensated_crosstalk, pulses.shape)
-    return dataclasses.replace(pulses, z_angles=felt)
+    intended = dataclasses.replace(pulses, z_angles=felt)
+    return assemble(intended, program.global_phase, buffer_columns=program.buffer_columns)
+
+
+def intended_pulses(program: Program) -> Pulses:
+    """The pulses of `intended_program`."""
+    return intended_program(program)._pulses
+
+
+def with_phase(program: Program, global_phase: float) -> Program:
+    """The same program with another global phase."""
+    details = program._details() | {"global_phase": global_phase}
+    return assemble(program._pulses, **details, _intended=program._intended)
 
 
 def join(programs: Sequence[Program]) -> Program:
     """One program after the other, exactly as they are."""
+    if len(programs) == 1:
+        return programs[0]
+    if any(program._intended for program in programs):
+        raise InputError("Join the programs first, then compensate the whole.")
     for name in ("shape", "compensated_crosstalk"):
         values = {getattr(program, name) for program in programs}
         if len(values) > 1:

@@ -69,7 +69,7 @@ def propagate_variants(
         pulses.layers,
         partners(pulses.shape),
         math.prod(pulses.shape[1:]),
-        read_only(np.ascontiguousarray(x_angles)),
+        _by_site(x_angles, 2),
         read_only(np.ascontiguousarray(z_angles)),
         read_only(np.ascontiguousarray(states, dtype=complex)),
         empty_slots(-(-batch // LANES) * sites),
@@ -84,8 +84,23 @@ def fused_layer(pulses: Pulses, index: int) -> tuple[ComplexArray, ComplexArray,
     layer = pulses.layers[index]
     partner = partners(pulses.shape)[layer[4]]
     keep, cross = np.empty((2, pulses.sites), dtype=complex)
-    _fuse(pulses.kinds, layer, partner, pulses.x_angles, pulses.z_angles, keep, cross)
+    _fuse(
+        pulses.kinds,
+        layer,
+        partner,
+        _by_site(pulses.x_angles, 1),
+        read_only(pulses.z_angles),
+        keep,
+        cross,
+    )
     return keep, cross, partner
+
+
+def _by_site(x_angles: FloatArray, axes: int) -> FloatArray:
+    """X angles with a last axis for the sites, which has length 1 if all wells are alike."""
+    return read_only(
+        np.ascontiguousarray(x_angles if x_angles.ndim > axes else x_angles[..., None])
+    )
 
 
 @kernel
@@ -112,10 +127,13 @@ def _fuse(
                     cross[site] *= phase
             z_index += 1
         else:
-            cos, sin = math.cos(x_angles[x_index] / 2), math.sin(x_angles[x_index] / 2)
+            cos, sin = math.cos(x_angles[x_index, 0] / 2), math.sin(x_angles[x_index, 0] / 2)
             for site in range(len(keep)):
                 other = partner[site]
                 if other > site:
+                    if x_angles.shape[1] > 1:
+                        half = x_angles[x_index, site] / 2
+                        cos, sin = math.cos(half), math.sin(half)
                     keep[site], cross[other] = _tunnel(cos, sin, keep[site], cross[other])
                     cross[site], keep[other] = _tunnel(cos, sin, cross[site], keep[other])
             x_index += 1

@@ -15,8 +15,8 @@ class Resources:
     """Depth and gate counts, all read from the native instructions.
 
     Attributes:
-        depth: Brick-wall layers. A layer is Z, X, Z, X on one set of double wells; an X pulse
-            that has no such second pulse is a layer of its own.
+        depth: Brick-wall layers. A layer is Z, X, Z, X on one set of double wells, or a
+            composite cell's three pulses. An X pulse without a second one is a layer of its own.
         global_x: Tunnelling pulses.
         local_z: Non-zero site rotations, summed over all Z layers.
         z_layers: ``LocalZ`` instructions.

@@ -2,15 +2,21 @@
 
 import csv
 import io
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray, Shape, frozen
 from superlattice.errors import InputError
-from superlattice.inputs import as_real
+from superlattice.limits import MAX_DENSE_SITES
+from superlattice.native.calibration import Calibration, as_calibration, timing_of
+from superlattice.native.overlaps import average_fidelity
 from superlattice.native.program import Program, pulses_of
-from superlattice.native.pulses import LOCAL_Z
+from superlattice.native.propagation import propagate
+from superlattice.native.pulses import LOCAL_Z, Pulses
+from superlattice.native.timing import Timing
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,11 +25,9 @@ class PulseTable:
 
     During a row, the Hamiltonian divided by Planck's constant h is
 
-        H / h = tunnelling * Σ_pairs (|l><r| + |r><l|) - Σ_j tilts[j] * |j><j|,
+        H / h = hopping_sign * tunnelling * Σ_pairs (|l><r| + |r><l|) - Σ_j tilts[j] * |j><j|,
 
-    and between rows it is zero. A tilt lowers its site. The usual negative sign of the hopping
-    is the same Hamiltonian with every second site's wave function negated, which changes no
-    occupation.
+    and between rows it is zero. A tilt lowers its site.
 
     Attributes:
         shape: The shape of the lattice.
@@ -42,6 +46,24 @@ class PulseTable:
     axes: IntArray
     parities: IntArray
     tilts: FloatArray
+    _unrounded: Pulses | None = field(default=None, repr=False)
+
+    @cached_property
+    def rounding_infidelity(self) -> float:
+        """What the clock period and the tilt resolution cost, as an `infidelity`.
+
+        Beyond 8192 sites, it is the mean over 8 random states.
+        """
+        if (exact := self._unrounded) is None:
+            return 0.0
+        is_z, radians = self.axes < 0, 2 * np.pi * self.durations
+        angles = (2 * radians * self.tunnelling)[~is_z], radians[is_z, None] * self.tilts[is_z]
+        rounded, sites = Pulses(self.shape, exact.kinds, *angles), exact.sites
+        whole, phases = sites <= MAX_DENSE_SITES, np.random.default_rng(0).random((sites, 8))
+        states = np.eye(sites, dtype=complex) if whole else np.exp(2j * np.pi * phases) / sites**0.5
+        overlaps = (propagate(exact, states).conj() * propagate(rounded, states)).sum(axis=0)
+        fidelity = average_fidelity(overlaps.sum(), sites) if whole else np.mean(abs(overlaps) ** 2)
+        return max(1 - float(fidelity), 0.0)
 
     @property
     def duration(self) -> float:
@@ -52,7 +74,8 @@ class PulseTable:
         """The table as CSV text, with the units in the header."""
         text = io.StringIO()
         writer = csv.writer(text, lineterminator="\n")
-        tilt_names = [f"tilt_{site}_Hz" for site in range(self.tilts.shape[1])]
+        name = "tilt_{}_Hz" if len(self.shape) == 1 else "tilt_row{}_column{}_Hz"
+        tilt_names = [name.format(*place) for place in np.ndindex(self.shape)]
         writer.writerow(
             ["op", "start_s", "duration_s", "axis", "parity", "tunnelling_Hz", *tilt_names]
         )
@@ -71,40 +94,88 @@ class PulseTable:
         return text.getvalue()
 
 
+class _MissingFigureError(InputError, TypeError):
+    """An argument that is left out is a TypeError, and one that is None a ValueError."""
+
+
 def pulse_table(
-    program: Program, *, tunnelling_rate: float, max_tilt: float, switching_time: float
+    program: Program,
+    *,
+    calibration: Calibration | None = None,
+    tunnelling_rate: float | Sequence[float] | None = None,
+    max_tilt: float | None = None,
+    switching_time: float | None = None,
+    hopping_sign: int | None = None,
+    clock_period: float | None = None,
+    tilt_resolution: float | None = None,
 ) -> PulseTable:
     """Time a program for your apparatus. `PulseTable` states the sign convention.
 
+    Give a ``calibration``, or at least the next three figures. The table plays the program as it
+    is, so `compensate` it first.
+
     Args:
         program: The program. Its global phase takes no pulse.
-        tunnelling_rate: J / h in hertz. X(angle) lasts ``angle / (4π tunnelling_rate)``.
+        calibration: The lattice whose timing to take.
+        tunnelling_rate: J / h in hertz, or in 2D the pair (vertical, horizontal). X(angle) lasts
+            ``angle / (4π tunnelling_rate)``.
         max_tilt: The largest light shift of a site, over h, in hertz. A Z layer lasts as long as
             its largest angle needs at that shift, and the other sites get less light.
         switching_time: Seconds of dead time between one pulse and the next.
+        hopping_sign: -1 if the hopping is the usual -J. The first and the last light then differ by
+            π on every second site, which makes the table right for any input state.
+        clock_period: Seconds. Every pulse starts and ends on a multiple of this.
+        tilt_resolution: Hertz. Every tilt is a multiple of this.
+
+    Returns:
+        The table. Its ``rounding_infidelity`` is what the last two figures cost.
+
+    Raises:
+        TypeError: If a figure is missing.
+        ValueError: If a figure is out of range, or given twice.
+
+    Example:
+        >>> splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, 0)])
+        >>> sl.pulse_table(splitter, tunnelling_rate=1e3, max_tilt=5e3, switching_time=0).duration
+        0.000125
     """
-    for name, rate in (("tunnelling_rate", tunnelling_rate), ("max_tilt", max_tilt)):
-        if as_real(rate, name) <= 0:
-            raise InputError(f"{name} must be a positive frequency in hertz, not {rate}.")
-    if as_real(switching_time, "switching_time") < 0:
-        raise InputError(f"switching_time must be zero or more seconds, not {switching_time}.")
+    pulses = pulses_of(program)
+    required = {
+        "tunnelling_rate": tunnelling_rate,
+        "max_tilt": max_tilt,
+        "switching_time": switching_time,
+    }
+    optional = {
+        "hopping_sign": hopping_sign,
+        "clock_period": clock_period,
+        "tilt_resolution": tilt_resolution,
+    }
+    given = {name: value for name, value in (required | optional).items() if value is not None}
+    if calibration is None:
+        if missing := [name for name in required if name not in given]:
+            raise _MissingFigureError(
+                f"pulse_table needs a calibration, or else {', '.join(missing)}."
+            )
+        return table_of(pulses, Timing.of(len(pulses.shape), **given))
+    if given:
+        raise InputError(f"The calibration already sets {', '.join(given)}: give them only there.")
+    return table_of(pulses, timing_of(as_calibration(calibration, pulses.shape)))
 
-    pulses = pulses_of(program).played()
-    is_z, x_angles, z_angles = pulses.kinds == LOCAL_Z, pulses.x_angles, pulses.z_angles
-    largest = z_angles.max(axis=1, keepdims=True)
 
-    durations = np.empty(len(is_z))
-    durations[~is_z] = x_angles / (4 * np.pi * tunnelling_rate)
-    durations[is_z] = largest[:, 0] / (2 * np.pi * max_tilt)
-    tilts = np.zeros((len(is_z), pulses.sites))
-    tilts[is_z] = max_tilt * (z_angles / np.where(largest > 0, largest, 1))
-    ends = np.cumsum(durations + switching_time)
+def table_of(pulses: Pulses, timing: Timing) -> PulseTable:
+    """The table of some pulses."""
+    played = pulses.played() if timing.hopping_sign > 0 else pulses.played().with_other_sign()
+    is_z = played.kinds == LOCAL_Z
+    (durations, rates), tilts = np.zeros((2, len(is_z))), np.zeros((len(is_z), played.sites))
+    durations[~is_z], rates[~is_z] = timing.tunnelling(played.x_angles, played.kinds[~is_z])
+    durations[is_z], tilts[is_z] = timing.light(played.z_angles)
     return PulseTable(
-        shape=pulses.shape,
-        starts=frozen(np.concatenate([[0.0], ends])[:-1]),
+        shape=played.shape,
+        starts=frozen(np.concatenate([[0.0], np.cumsum(durations + timing.gap)])[:-1]),
         durations=frozen(durations),
-        tunnelling=frozen(np.where(is_z, 0.0, tunnelling_rate)),
-        axes=frozen(np.where(is_z, -1, pulses.kinds // 2)),
-        parities=frozen(np.where(is_z, -1, pulses.kinds % 2)),
+        tunnelling=frozen(rates),
+        axes=frozen(np.where(is_z, -1, played.kinds // 2)),
+        parities=frozen(np.where(is_z, -1, played.kinds % 2)),
         tilts=frozen(tilts),
+        _unrounded=played if timing.clock_period or timing.tilt_resolution else None,
     )

@@ -1,1 +1,1 @@
-"""Errors of the apparatus: the model, its measures, sweeps over it, and a remedy for crosstalk."""
+"""Errors of the apparatus: the model, what the atoms feel under it, and measures of that."""

@@ -8,7 +8,8 @@ from superlattice.native.lattice import lines
 from superlattice.native.program import Program, pulses_of
 from superlattice.native.propagation import orbitals_in_turn, propagate
 from superlattice.native.pulses import Pulses
-from superlattice.noise.model import NoiseModel, as_noise, is_random, realise, survival
+from superlattice.noise.model import NoiseModel, as_noise, is_random
+from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
 
 _LONGEST_PROBED_LINE = 256  # the probes of a pass take sites x this many amplitudes
@@ -23,11 +24,11 @@ def arrival_probabilities(
     """
     pulses, noise, rng = pulses_of(program), as_noise(noise), as_generator(seed)
     samples = as_integer(samples, "samples", minimum=1)
-    count = samples if is_random(noise) else 1
+    count, playback = samples if is_random(noise) else 1, Playback(noise, pulses)
     destinations, total = program.destinations(), np.zeros(program.sites)
     for _ in with_progress(range(count), count, "realisations"):
-        total += np.abs(arrival_amplitudes(realise(noise, pulses, rng), destinations)) ** 2
-    return np.minimum(total / count, 1) * survival(noise, pulses)
+        total += np.abs(arrival_amplitudes(playback.realise(rng), destinations)) ** 2
+    return np.minimum(total / count, 1) * playback.survival
 
 
 def arrival_amplitudes(pulses: Pulses, destinations: IntArray) -> ComplexArray:

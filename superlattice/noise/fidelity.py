@@ -19,15 +19,8 @@ from superlattice.native.program import Program, intended_pulses, pulses_of
 from superlattice.native.propagation import propagate, propagate_variants, propagation_work
 from superlattice.native.pulses import Pulses
 from superlattice.noise.arrival import arrival_amplitudes
-from superlattice.noise.model import (
-    NoiseModel,
-    as_noise,
-    batch_sizes,
-    draw_angles,
-    is_random,
-    realise,
-    survival,
-)
+from superlattice.noise.model import NoiseModel, as_noise, is_random
+from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
 
 _SMALL_LATTICE = 256  # up to here, a whole unitary per realisation is the fastest way
@@ -59,8 +52,8 @@ def infidelity(
     """``1 - |<ideal|noisy>|²`` for one atom, averaged over inputs and over the noise.
 
     The average over Haar-random inputs is exact: F = (|tr U†V|² + N) / (N (N + 1)) for the ideal
-    U and the noisy V. A lost atom counts as fidelity 0. A program from `compensate_crosstalk` is
-    compared with the unitary that it was compensated for.
+    U and the noisy V. A lost atom counts as fidelity 0. A compensated program is compared
+    with the unitary that it was compensated for.
 
     Args:
         program: The program.
@@ -73,14 +66,14 @@ def infidelity(
     """
     pulses, noise, rng = pulses_of(program), as_noise(noise), as_generator(seed)
     samples = as_integer(samples, "samples", minimum=1)
-    count = samples if is_random(noise) else 1
+    count, playback = samples if is_random(noise) else 1, Playback(noise, pulses)
     ideal = intended_pulses(program) if target is None else _as_ideal(target, pulses.sites)
     if states is None:
-        fidelities = average_fidelity(_traces(pulses, ideal, noise, count, rng), pulses.sites)
+        fidelities = average_fidelity(_traces(playback, ideal, count, rng), pulses.sites)
     else:
-        overlaps = _overlaps(pulses, ideal, _as_inputs(states, pulses), noise, count, rng)
+        overlaps = _overlaps(playback, ideal, _as_inputs(states, pulses), count, rng)
         fidelities = (np.abs(overlaps) ** 2).mean(axis=1)
-    errors: FloatArray = np.maximum(1 - survival(noise, pulses) * fidelities, 0)
+    errors: FloatArray = np.maximum(1 - playback.survival * fidelities, 0)
     if count == 1:
         return Infidelity(float(errors[0]), math.inf if is_random(noise) else 0.0)
     return Infidelity(float(errors.mean()), float(errors.std(ddof=1) / math.sqrt(count)))
@@ -102,30 +95,29 @@ def _as_inputs(states: ArrayLike, pulses: Pulses) -> ComplexArray:
 
 
 def _traces(
-    pulses: Pulses, ideal: Pulses | Matrix, noise: NoiseModel, count: int, rng: np.random.Generator
+    playback: Playback, ideal: Pulses | Matrix, count: int, rng: np.random.Generator
 ) -> ComplexArray:
     """``tr U†V`` for each realisation."""
-    runs = (realise(noise, pulses, rng) for _ in with_progress(range(count), count, "realisations"))
+    runs = (playback.realise(rng) for _ in with_progress(range(count), count, "realisations"))
     if is_sparse(ideal):
         return np.array([site_overlaps(run, ideal).sum() for run in runs])
     large = isinstance(ideal, Pulses) and ideal.sites > _SMALL_LATTICE
     if large and (arrived := arrivals(ideal, np.arange(ideal.sites))) is not None:
         destinations, phases = arrived
         return np.array([np.vdot(phases, arrival_amplitudes(run, destinations)) for run in runs])
-    if pulses.sites > MAX_DENSE_SITES:
+    if playback.template.sites > MAX_DENSE_SITES:
         raise InputError(
             f"The average over all inputs needs the whole unitary, which has a limit of "
-            f"{MAX_DENSE_SITES} sites, not {pulses.sites}. Pass a few inputs as states=."
+            f"{MAX_DENSE_SITES} sites, not {playback.template.sites}. Pass a few inputs as states=."
         )
-    identity = np.eye(pulses.sites, dtype=complex)
-    return np.asarray(_overlaps(pulses, ideal, identity, noise, count, rng).sum(axis=1))
+    identity = np.eye(playback.template.sites, dtype=complex)
+    return np.asarray(_overlaps(playback, ideal, identity, count, rng).sum(axis=1))
 
 
 def _overlaps(
-    pulses: Pulses,
+    playback: Playback,
     ideal: Pulses | Matrix,
     inputs: ComplexArray,
-    noise: NoiseModel,
     count: int,
     rng: np.random.Generator,
 ) -> ComplexArray:
@@ -137,12 +129,15 @@ def _overlaps(
 
     def run(batch: tuple[int, int]) -> ComplexArray:
         size, seed = batch
-        angles = draw_angles(noise, pulses, size, np.random.default_rng(seed))
+        angles = playback.draw(size, np.random.default_rng(seed))
         return np.asarray(
-            np.einsum("sb,rsb->rb", bras, propagate_variants(pulses, *angles, inputs))
+            np.einsum("sb,rsb->rb", bras, propagate_variants(playback.template, *angles, inputs))
         )
 
-    sizes = batch_sizes(pulses, inputs.shape[1], count)
+    sizes = playback.batch_sizes(inputs.shape[1], count)
     seeds = rng.integers(2**63, size=len(sizes)).tolist()
-    batches, work = list(zip(sizes, seeds, strict=True)), propagation_work(pulses, inputs.shape[1])
+    batches, work = (
+        list(zip(sizes, seeds, strict=True)),
+        propagation_work(playback.template, inputs.shape[1]),
+    )
     return np.concatenate(map_in_threads(run, batches, "realisations", count * work))

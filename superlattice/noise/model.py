@@ -1,22 +1,26 @@
 """The noise model."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from superlattice.arrays import FloatArray
 from superlattice.errors import InputError
 from superlattice.inputs import as_real
-from superlattice.native.lattice import with_crosstalk
-from superlattice.native.pulses import Pulses
+from superlattice.native.calibration import Calibration, as_calibration
 
-_LARGEST = {"phase_sigma": 10, "crosstalk": 1, "tunnelling_sigma": 10, "loss_per_layer": 1}
+PULSE_ERRORS = {
+    "phase_sigma": 10,
+    "crosstalk": 1,
+    "tunnelling_sigma": 10,
+    "loss_per_layer": 1,
+    "drift_sigma": 10,
+}
+"""The fractions that act on the pulses, each with its largest value."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class NoiseModel:
-    """Errors on the native pulses. All values are fractions, not percentages.
+    """Errors on the native pulses. All values but the lifetime are fractions, not percentages.
 
     Attributes:
         phase_sigma: Each Z angle is multiplied by 1 + δ, with δ Gaussian of this standard
@@ -24,19 +28,47 @@ class NoiseModel:
         crosstalk: Each site also gets this fraction of its nearest neighbours' applied angles.
         tunnelling_sigma: Each X angle is multiplied by 1 + δ, with one δ for the whole pulse.
         loss_per_layer: The chance that an atom is lost in one layer, wherever it is.
+        drift_sigma: All light is multiplied by 1 + δ, with one δ for the whole shot.
+        calibration: The static errors. Atoms feel what the `pulse_table` does on this lattice.
+        lifetime: The seconds after which an atom is still there with probability 1/e. It needs a
+            calibration, for the duration of the program.
+        imaging_loss: The chance that an atom is missing from an image.
+        imaging_false: The chance that an empty site shows an atom in an image.
+
+    Raises:
+        ValueError: If a value is out of range.
+
+    Example:
+        >>> noise = sl.NoiseModel(loss_per_layer=0.1)
+        >>> sl.mean_occupations(sl.compile_permutation([1, 0]), [1, 0], noise=noise).round(6)
+        array([0. , 0.9])
     """
 
     phase_sigma: float = 0.0
     crosstalk: float = 0.0
     tunnelling_sigma: float = 0.0
     loss_per_layer: float = 0.0
+    drift_sigma: float = 0.0
+    calibration: Calibration | None = None
+    lifetime: float = math.inf
+    imaging_loss: float = 0.0
+    imaging_false: float = 0.0
 
     def __post_init__(self) -> None:
-        for name, largest in _LARGEST.items():
+        for name, largest in (PULSE_ERRORS | {"imaging_loss": 1, "imaging_false": 1}).items():
             value = as_real(getattr(self, name), name)
             if not 0 <= value <= largest:
                 raise InputError(f"{name} must be between 0 and {largest}, not {value}.")
             object.__setattr__(self, name, value)
+        if self.calibration is not None:
+            as_calibration(self.calibration)
+        if self.lifetime != math.inf:
+            object.__setattr__(self, "lifetime", as_real(self.lifetime, "lifetime"))
+            if self.lifetime <= 0 or self.calibration is None:
+                raise InputError(
+                    "lifetime must be a positive number of seconds, and needs calibration= for the "
+                    "timing. Without one, use loss_per_layer."
+                )
 
 
 NOISELESS = NoiseModel()
@@ -53,41 +85,4 @@ def as_noise(value: Any) -> NoiseModel:
 
 def is_random(noise: NoiseModel) -> bool:
     """Whether the pulses differ from one run to the next."""
-    return bool(noise.phase_sigma or noise.tunnelling_sigma)
-
-
-def survival(noise: NoiseModel, pulses: Pulses) -> float:
-    """The chance that an atom is still there at the end."""
-    return (1 - noise.loss_per_layer) ** pulses.depth
-
-
-def draw_angles(
-    noise: NoiseModel, pulses: Pulses, count: int, rng: np.random.Generator
-) -> tuple[FloatArray, FloatArray]:
-    """The X and Z angles of ``count`` realisations, along a new first axis."""
-    pulses = pulses.played()
-    x_angles = np.repeat(pulses.x_angles[None], count, axis=0)
-    if noise.tunnelling_sigma:
-        x_angles *= rng.normal(1, noise.tunnelling_sigma, x_angles.shape)
-    z_angles = np.repeat(pulses.z_angles[None], count, axis=0)
-    if noise.phase_sigma:
-        lit = np.flatnonzero(pulses.z_angles)
-        factors = rng.normal(1, noise.phase_sigma, (count, len(lit)))
-        z_angles.reshape(count, -1)[:, lit] = pulses.z_angles.ravel()[lit] * factors
-    if noise.crosstalk:
-        z_angles = with_crosstalk(z_angles, noise.crosstalk, pulses.shape)
-    return x_angles, z_angles
-
-
-def realise(noise: NoiseModel, pulses: Pulses, rng: np.random.Generator) -> Pulses:
-    """The pulses that the atoms feel in one run."""
-    if not (is_random(noise) or noise.crosstalk):
-        return pulses
-    x_angles, z_angles = draw_angles(noise, pulses, 1, rng)
-    return Pulses(pulses.shape, pulses.kinds, x_angles[0], z_angles[0])
-
-
-def batch_sizes(pulses: Pulses, columns: int, count: int) -> list[int]:
-    """Split realisations into batches of a few megabytes, however many threads there are."""
-    size = max(1, 2**18 // (pulses.z_angles.size + 2 * pulses.sites * columns + 1))
-    return [min(size, count - start) for start in range(0, count, size)]
+    return bool(noise.phase_sigma or noise.tunnelling_sigma or noise.drift_sigma)

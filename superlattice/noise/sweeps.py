@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,11 +16,11 @@ from superlattice.inputs import as_choice, as_generator, as_integer
 from superlattice.native.program import Program, as_program, pulses_of
 from superlattice.native.propagation import propagation_work
 from superlattice.noise.fidelity import Infidelity, infidelity
-from superlattice.noise.model import NOISELESS, NoiseModel, as_noise
+from superlattice.noise.model import NOISELESS, PULSE_ERRORS, NoiseModel, as_noise
 from superlattice.noise.power_law import PowerLaw, fit_power_law
 from superlattice.progress import with_progress
 
-NOISE_PARAMETERS = tuple(NoiseModel.__dataclass_fields__)
+NOISE_PARAMETERS = tuple(PULSE_ERRORS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +68,8 @@ class Sweep:
             )
         held = {"size_exponent": size_exponent, "noise_exponent": noise_exponent}
         law, misfit = fit_power_law(sizes.astype(float), strengths, self.mean, self.stderr, held)
-        floored = any(replace(noise, **{parameter: 0}) != NOISELESS for noise in self.noises)
+        without: dict[str, Any] = {parameter: 0}
+        floored = any(replace(noise, **without) != NOISELESS for noise in self.noises)
         too_flat = law.noise_exponent < (0.9 if parameter == "loss_per_layer" else 1.8)
         if misfit > 1.25 or (floored and too_flat):
             warnings.warn(

@@ -13,7 +13,8 @@ from superlattice.inputs import as_generator, as_integer, as_integers
 from superlattice.limits import require_dense
 from superlattice.native.lattice import as_columns, require_fit
 from superlattice.native.program import Program, as_program, assemble, pulses_of, run
-from superlattice.noise.model import NoiseModel, as_noise, realise, survival
+from superlattice.noise.model import NoiseModel, as_noise
+from superlattice.noise.playback import Playback
 from superlattice.simulating.experiment import Experiment, as_statistics
 from superlattice.simulating.quantities import Quantity
 from superlattice.simulating.state import AtomState
@@ -34,11 +35,11 @@ def simulate(
     Returns:
         The final amplitudes, in the shape of ``state``.
     """
-    pulses, model = pulses_of(program), as_noise(noise)
+    playback = Playback(as_noise(noise), pulses_of(program))
     columns = as_columns(state, program.shape, "state").astype(complex, copy=False)
-    realised = assemble(realise(model, pulses, as_generator(seed)), program.global_phase)
+    realised = assemble(playback.realise(as_generator(seed)), program.global_phase)
     results = run(realised, columns)
-    results *= math.sqrt(survival(model, pulses))
+    results *= math.sqrt(playback.survival)
     return results.reshape(np.shape(state))
 
 

@@ -23,15 +23,8 @@ from superlattice.native.propagation import (
     propagation_work,
 )
 from superlattice.native.pulses import Pulses
-from superlattice.noise.model import (
-    NOISELESS,
-    NoiseModel,
-    batch_sizes,
-    draw_angles,
-    is_random,
-    realise,
-    survival,
-)
+from superlattice.noise.model import NOISELESS, NoiseModel, is_random
+from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
 from superlattice.simulating.bosons import NO_QUBITS, Bosons, DistinguishableAtoms
 from superlattice.simulating.fermions import Fermions
@@ -82,6 +75,10 @@ class Experiment:
         """Whether no site can hold two atoms, so that X and Y have a meaning."""
         return self.statistics == "fermions" or self.atoms <= 1
 
+    @functools.cached_property
+    def _playback(self) -> Playback:
+        return Playback(self.noise, pulses_of(self.program))
+
     def require_qubits(self, what: str) -> None:
         """Refuse a measurement that treats the sites of several bosons as qubits."""
         if not self.are_qubits:
@@ -99,15 +96,15 @@ class Experiment:
 
     def states(self, runs: int, rng: np.random.Generator) -> Iterator[tuple[AtomState, int]]:
         """The final states of ``runs`` runs, each with the number of runs that end in it."""
-        pulses = pulses_of(self.program)
+        pulses = self._playback.template
         if not (is_random(self.noise) and self.atoms):
-            yield self._state_after(realise(self.noise, pulses, rng)), runs
+            yield self._state_after(self._playback.realise(rng)), runs
             return
         inputs = loaded_states(self.counts)
-        sizes = batch_sizes(pulses, inputs.shape[1], runs)
+        sizes = self._playback.batch_sizes(inputs.shape[1], runs)
         work = propagation_work(pulses, inputs.shape[1])
         for size in with_progress(sizes, len(sizes), "realisations"):
-            angles = draw_angles(self.noise, pulses, size, rng)
+            angles = self._playback.draw(size, rng)
             run = functools.partial(propagate_variants, pulses, *angles, inputs)
             for orbitals in watched(run, "simulating", size * work):
                 yield self._state_of(orbitals), 1
@@ -116,7 +113,7 @@ class Experiment:
         """Refuse images that are beyond a limit, before any work is done."""
         require_images(shots, len(self.counts))
         if self.statistics == "bosons" and self.atoms > MAX_BOSONS:
-            felt = realise(self.noise, pulses_of(self.program), np.random.default_rng(0))
+            felt = self._playback.realise(np.random.default_rng(0))
             if arrivals(felt, np.flatnonzero(self.counts)) is None:
                 require_few_bosons(self.atoms)
 
@@ -127,18 +124,27 @@ class Experiment:
             return np.asarray(self.measure([Quantity(lambda s: s.occupations())], samples, rng)[0])
         count, total = samples if is_random(self.noise) else 1, np.zeros(pulses.sites)
         for _ in with_progress(range(count), count, "realisations"):
-            felt = realise(self.noise, pulses, rng)
+            felt = self._playback.realise(rng)
             if (arrived := arrivals(felt, loaded)) is not None:
                 total[arrived[0]] += self.counts[loaded]
                 continue
             for sources, orbitals in orbitals_in_turn(felt, loaded):
                 total += np.abs(orbitals) ** 2 @ self.counts[sources]
-        return total * (survival(self.noise, pulses) / count)
+        return total * (self._playback.survival / count)
+
+    def photograph(self, state: AtomState, shots: int, rng: np.random.Generator) -> IntArray:
+        """Images of a state, with the errors of the camera."""
+        images, noise = state.images(shots, rng), self.noise
+        if noise.imaging_false:
+            false = (images == 0) & (rng.random(images.shape) < noise.imaging_false)
+        if noise.imaging_loss:
+            images = rng.binomial(images, 1 - noise.imaging_loss)
+        return np.asarray(images + false) if noise.imaging_false else images
 
     def images(self, shots: int, rng: np.random.Generator) -> IntArray:
         """Site counts, of shape (shots, sites)."""
         self.require_images(shots)
-        batches = [state.images(count, rng) for state, count in self.states(shots, rng)]
+        batches = [self.photograph(state, count, rng) for state, count in self.states(shots, rng)]
         return batches[0] if len(batches) == 1 else np.concatenate(batches)
 
     def ideal_state(self) -> AtomState:
@@ -158,7 +164,7 @@ class Experiment:
         counts = np.zeros_like(self.counts)
         counts[places] = self.counts[loaded]
         phase = self._total_phase() * phases.prod() * permutation_sign(places)
-        return PlacedAtoms(counts, survival(self.noise, pulses), complex(phase))
+        return PlacedAtoms(counts, self._playback.survival, complex(phase))
 
     def _total_phase(self) -> complex:
         return self.phase * cmath.exp(1j * self.atoms * self.program.global_phase)
@@ -167,4 +173,4 @@ class Experiment:
         orbitals[:, :1] *= self._total_phase()  # a determinant is linear in each orbital
         kind = OneAtom if self.atoms == 1 else _KINDS[self.statistics]
         counts = self.counts[self.counts > 0]
-        return kind(orbitals, counts, survival(self.noise, pulses_of(self.program)))
+        return kind(orbitals, counts, self._playback.survival)

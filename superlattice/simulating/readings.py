@@ -117,7 +117,7 @@ def take(
     own_runs = [(drawn[i], r.of_state) for i, r in enumerate(readings) if r.of_state]
     for state, count in experiment.states(shots, rng):
         if needs_images:
-            images.append(state.images(count, rng))
+            images.append(experiment.photograph(state, count, rng))
         for record, of_state in own_runs:
             record.append(of_state(state, count, rng))
         for group in groups:

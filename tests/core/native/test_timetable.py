@@ -13,8 +13,9 @@ APPARATUS = {"tunnelling_rate": 500.0, "max_tilt": 4000.0, "switching_time": 2e-
 
 def integrate(text, shape, state, hopping_sign):
     """Solve the Schrödinger equation through the rows of an exported table."""
+    name = "tilt_{}_Hz" if len(shape) == 1 else "tilt_row{}_column{}_Hz"
     for row in csv.DictReader(io.StringIO(text)):
-        hamiltonian = -np.diag([float(row[f"tilt_{site}_Hz"]) for site in range(len(state))])
+        hamiltonian = -np.diag([float(row[name.format(*site)]) for site in np.ndindex(shape)])
         if row["op"] == "global_x":
             for a, b in bonds(shape, int(row["axis"]), int(row["parity"])):
                 hamiltonian[a, b] = hamiltonian[b, a] = hopping_sign * float(row["tunnelling_Hz"])

@@ -1,0 +1,118 @@
+"""Choose the phases between real pulses, layer by layer, so that each well makes its cell."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from superlattice.arrays import BoolArray, ComplexArray, FloatArray
+from superlattice.compiling.symmetric import as_common_phases
+from superlattice.native.lattice import pairs
+from superlattice.native.pulses import LOCAL_Z, Pulses
+from superlattice.progress import with_progress
+
+_UNMIXED = 1e-7  # a cell this close to "stay" or "swap" does not mind its outer phase
+
+
+def phases_between(pulses: Pulses) -> tuple[FloatArray, BoolArray]:
+    """The phases before each X pulse and after the last, and where there is a Z layer for them."""
+    is_z = pulses.kinds == LOCAL_Z
+    slots, phases = np.cumsum(~is_z)[is_z], np.zeros((len(pulses.x_angles) + 1, pulses.sites))
+    for slot, angles in zip(slots.tolist(), pulses.z_angles, strict=True):
+        phases[slot] += angles
+    return phases, np.isin(np.arange(len(phases)), slots)
+
+
+def corrected_phases(
+    pulses: Pulses, real_angles: FloatArray, static: FloatArray
+) -> tuple[FloatArray, BoolArray]:
+    """The phases that light must add to ``static`` in each gap, and the gaps that have a Z layer.
+
+    ``real_angles[pulse, site]`` is the X angle that a site's well really gets.
+    """
+    ideal, lit = phases_between(pulses)
+    wanted, error = ideal - static, np.zeros(pulses.sites)  # the atoms are ahead by ``error``
+    sizes, previous = pulses.grouping.tolist(), (0, 0, -2)
+    firsts = pulses.layers[: len(sizes), 3:].tolist()
+    for (first, pairing), size in with_progress(
+        zip(firsts, sizes, strict=True), len(sizes), "compensating"
+    ):
+        (lower, upper), own = pairs(pulses.shape, pairing), range(first, first + size)
+        inner = [ideal[gap, upper] - ideal[gap, lower] for gap in own[1:]]
+        cell = _product([np.full(len(lower), pulses.x_angles[pulse]) for pulse in own], inner)
+        angles = [real_angles[pulse, lower] for pulse in own]
+        chosen = _inner_phases(angles, inner, cell)
+        for gap, old, new in zip(own[1:], inner, chosen, strict=True):
+            wanted[gap, upper] += new - old
+        outer, left = _phase_mismatch(_product(angles, chosen), cell)
+
+        staying, leaving = np.abs(cell[:, 0])
+        if lit[first] or (staying * leaving >= _UNMIXED).any():
+            wanted[first] -= error
+            wanted[first, upper] -= outer
+            error[:] = 0
+        else:  # no well minds, so the phases travel with their atoms to a later Z layer
+            error, wanted[first] = error - wanted[first], 0
+            moved = leaving > staying
+            error[lower[moved]], error[upper[moved]] = error[upper[moved]], error[lower[moved]]
+        error[lower] += left[0]
+        error[upper] += left[1]
+        if not lit[first] and previous[2] ^ pairing == 1 and min(size, previous[1]) > 1:
+            before, after = as_common_phases(wanted[first], pairing, pulses.shape)
+            wanted[first - 1] += before  # as in the symmetric scheme, which this keeps
+            wanted[first], wanted[first + 1] = 0, wanted[first + 1] + after
+        previous = first, size, pairing
+    wanted[-1] -= error
+    return wanted, lit | (np.abs(wanted).max(axis=1) > 1e-13)
+
+
+def _product(angles: Sequence[FloatArray], inner: Sequence[FloatArray]) -> ComplexArray:
+    """X pulses with phases on the upper site between them, in the shape (2, 2, wells)."""
+    matrix: ComplexArray = np.tile(np.eye(2, dtype=complex)[:, :, None], len(angles[0]))
+    for angle, phase in zip(angles, [np.zeros(1), *inner], strict=True):
+        cos, sin = np.cos(angle / 2), -1j * np.sin(angle / 2)
+        lower, upper = matrix[0], matrix[1] * np.exp(1j * phase)
+        matrix = np.array([cos * lower + sin * upper, sin * lower + cos * upper])
+    return matrix
+
+
+def _inner_phases(
+    angles: Sequence[FloatArray], nominal: Sequence[FloatArray], cell: ComplexArray
+) -> list[FloatArray]:
+    """The phases nearest to the nominal ones that give the cell's transmission, or come closest."""
+    if not nominal:
+        return []
+    chosen, goal = list(nominal), _polar(cell)
+    if len(nominal) == 2:
+        # On the Bloch sphere, the last pulse reaches the goal only from a band of latitudes.
+        last = _polar(_product(angles[2:], []))
+        lowest, highest = np.abs(goal - last), np.pi - np.abs(np.pi - goal - last)
+        halfway = np.clip(_polar(_product(angles[:2], nominal[:1])), lowest, highest)
+        chosen[0] = _aim(angles[:2], nominal[:1], halfway)
+    chosen[-1] = _aim(angles, chosen, goal)
+    return chosen
+
+
+def _polar(matrix: ComplexArray) -> FloatArray:
+    return np.asarray(2 * np.arctan2(np.abs(matrix[1, 0]), np.abs(matrix[0, 0])))
+
+
+def _aim(
+    angles: Sequence[FloatArray], inner: Sequence[FloatArray], polar: FloatArray
+) -> FloatArray:
+    """The last inner phase with which an atom from the lower site ends at this polar angle."""
+    state = _product(angles[:-1], inner[:-1])[:, 0]
+    direct, phased = -1j * np.sin(angles[-1] / 2) * state[0], np.cos(angles[-1] / 2) * state[1]
+    fringe, floor = 2 * phased * direct.conj(), np.abs(direct) ** 2 + np.abs(phased) ** 2
+    cosine = (np.sin(polar / 2) ** 2 - floor) / np.maximum(np.abs(fringe), 1e-300)
+    now = np.angle(fringe * np.exp(1j * inner[-1]))
+    change = np.copysign(np.arccos(np.clip(cosine, -1, 1)), now) - now
+    right = np.abs(_polar(_product(angles, inner)) - polar) < 1e-13
+    return np.asarray(inner[-1] + np.where(right | (np.abs(fringe) < 1e-12), 0, change))
+
+
+def _phase_mismatch(real: ComplexArray, cell: ComplexArray) -> tuple[FloatArray, FloatArray]:
+    """The phases on the upper input and on both outputs by which a real cell differs."""
+    ratios = real * cell.conj()
+    mixes = np.abs(cell[0, 0] * cell[1, 0]) >= _UNMIXED
+    outer = np.angle((ratios[:, 1] * ratios[:, 0].conj()).sum(axis=0)) * mixes
+    return outer, np.angle(ratios[:, 0] + ratios[:, 1] * np.exp(-1j * outer))

@@ -1,0 +1,63 @@
+"""Solve Z layers for the light that gives the wanted phases after gain, crosstalk and offsets."""
+
+import numpy as np
+import scipy
+
+from superlattice.arrays import FloatArray
+from superlattice.errors import InputError
+from superlattice.matrices import Matrix
+from superlattice.native.timing import Timing
+
+
+class Optics:
+    """``response @ applied`` are the phases that the atoms get from some applied angles.
+
+    Light has one sign, so a solution adds a phase that is the same on all sites: a global phase.
+    """
+
+    def __init__(self, response: Matrix) -> None:
+        try:
+            self._solve = scipy.sparse.linalg.splu(scipy.sparse.csc_array(response)).solve
+        except RuntimeError:  # it is singular
+            self._solve = np.zeros_like
+        self._uniform = self._solve(np.ones(response.shape[0]))
+        if self._uniform.min() <= 0:
+            raise InputError(
+                "The crosstalk is too strong to be compensated with light of one sign. A site's "
+                "neighbours together must get less light than the site itself."
+            )
+
+    def applied(self, wanted: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The angles for each row of phases, and the global phase that each row then adds."""
+        exact = self._solve(wanted.T).T
+        return self._lifted(exact, (-exact / self._uniform).max(axis=1, initial=0))
+
+    def applied_in_time(
+        self, wanted: FloatArray, offsets: FloatArray, timing: Timing
+    ) -> tuple[FloatArray, FloatArray]:
+        """`applied`, where the light must also cancel ``offsets`` for as long as it shines."""
+        exact, per_second = self._solve(wanted.T).T, 2 * np.pi * self._solve(offsets)
+        if (
+            np.ptp(per_second / self._uniform) * self._uniform.max()
+            > 1.8 * np.pi * timing.strongest
+        ):
+            raise InputError(
+                f"The offsets differ by {np.ptp(offsets):g} Hz, which light of at most max_tilt="
+                f"{timing.max_tilt:g} Hz cannot cancel: it needs over 10% to spare."
+            )
+        durations = np.zeros(len(wanted))
+        while True:  # a longer layer needs more light, and so a little more time again
+            angles = exact + durations[:, None] * per_second
+            least = (-angles / self._uniform).max(axis=1)
+            needed = timing.exposures(angles + least[:, None] * self._uniform)
+            if (needed <= durations).all():
+                break
+            durations = np.where(
+                needed > durations, needed if timing.clock_period else needed * 1.001, durations
+            )
+        # The table times a layer by its largest angle, so that is made to fill the duration.
+        room = 2 * np.pi * timing.strongest * durations[:, None] - angles
+        return self._lifted(angles, (room / self._uniform).min(axis=1))
+
+    def _lifted(self, angles: FloatArray, lifts: FloatArray) -> tuple[FloatArray, FloatArray]:
+        return np.ascontiguousarray(np.maximum(angles + lifts[:, None] * self._uniform, 0)), lifts

@@ -1,0 +1,100 @@
+"""How long each pulse lasts and how strong its light is, on a given apparatus."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from superlattice.arrays import FloatArray, IntArray
+from superlattice.errors import InputError
+from superlattice.inputs import as_real, as_reals
+
+_FAINTEST = 1e-9  # of the strongest light, or in radians: less is the compiler's rounding
+
+
+@dataclass(frozen=True)
+class Timing:
+    """The arguments of `pulse_table`, checked. ``rates`` has one entry for each axis."""
+
+    rates: tuple[float, ...]
+    max_tilt: float
+    switching_time: float
+    hopping_sign: int = 1
+    clock_period: float = 0.0
+    tilt_resolution: float = 0.0
+
+    @classmethod
+    def of(
+        cls,
+        axes: int,
+        *,
+        tunnelling_rate: Any,
+        max_tilt: Any,
+        switching_time: Any,
+        hopping_sign: Any = 1,
+        clock_period: Any = 0.0,
+        tilt_resolution: Any = 0.0,
+    ) -> "Timing":
+        """Check a user's figures for a lattice with so many axes."""
+        if np.ndim(tunnelling_rate) == 0:
+            tunnelling_rate = [as_real(tunnelling_rate, "tunnelling_rate")] * axes
+        rates, tilt = (
+            as_reals(tunnelling_rate, "tunnelling_rate").ravel(),
+            as_real(max_tilt, "max_tilt"),
+        )
+        if len(rates) != axes:
+            raise InputError(f"tunnelling_rate must be one number, or one for each of {axes} axes.")
+        for name, rate in (("tunnelling_rate", rates.min()), ("max_tilt", tilt)):
+            if rate <= 0:
+                raise InputError(f"{name} must be a positive frequency in hertz, not {rate}.")
+        gap, clock = (
+            as_real(switching_time, "switching_time"),
+            as_real(clock_period, "clock_period"),
+        )
+        if gap < 0:
+            raise InputError(f"switching_time must be zero or more seconds, not {gap}.")
+        if not 0 <= clock <= 1 / (8 * rates.max()):
+            raise InputError(
+                f"clock_period must be between 0 and {1 / (8 * rates.max()):g} seconds, the length "
+                f"of X(π/2), not {clock}."
+            )
+        if not 0 <= (resolution := as_real(tilt_resolution, "tilt_resolution")) <= tilt:
+            raise InputError(f"tilt_resolution must be 0 to {tilt:g} hertz, not {resolution}.")
+        if (sign := as_real(hopping_sign, "hopping_sign")) not in (1, -1):
+            raise InputError(f"hopping_sign must be 1, or -1 for the usual -J, not {sign}.")
+        return cls(tuple(rates.tolist()), tilt, gap, int(sign), clock, resolution)
+
+    @property
+    def gap(self) -> float:
+        """The dead time between two pulses."""
+        return float(self._whole_ticks(np.array(self.switching_time)))
+
+    @property
+    def strongest(self) -> float:
+        """The largest tilt that can be set."""
+        step = self.tilt_resolution
+        return step * math.floor(self.max_tilt / step + 1e-9) if step else self.max_tilt
+
+    def tunnelling(self, angles: FloatArray, pairings: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The duration and the rate of X pulses."""
+        rates, clock = np.array(self.rates)[pairings // 2], self.clock_period
+        durations = angles / (4 * np.pi * rates)
+        return (np.round(durations / clock) * clock if clock else durations), rates
+
+    def exposures(self, angles: FloatArray) -> FloatArray:
+        """The durations of Z layers: as long as the largest angle needs."""
+        largest = angles.max(axis=1)
+        return self._whole_ticks(largest * (largest > _FAINTEST) / (2 * np.pi * self.strongest))
+
+    def light(self, angles: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The durations and the tilts of Z layers."""
+        durations, step = self.exposures(angles), self.tilt_resolution
+        tilts = angles / (2 * np.pi * np.where(durations > 0, durations, np.inf))[:, None]
+        tilts[tilts < _FAINTEST * self.max_tilt] = 0
+        tilts = np.round(tilts / step) * step if step else tilts
+        return durations, np.minimum(tilts, self.strongest)
+
+    def _whole_ticks(self, times: FloatArray) -> FloatArray:
+        clock = self.clock_period
+        return np.asarray(np.abs(np.ceil(times / clock - 1e-9)) * clock) if clock else times
