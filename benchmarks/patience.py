@@ -44,7 +44,7 @@ INTERRUPTED = {
     ),
 }
 REFUSED = {
-    "A noisy shot of a 100 x 100 assembly": (
+    "An exact noisy shot of a 100 x 100 assembly": (
         "n = rng.random((100, 100)) < 0.55; p = sl.compile_assembly(n, block(100))",
         "sl.sample(p, n, noise=noise, shots=1)",
     ),

@@ -1,0 +1,84 @@
+# %% [markdown]
+# # From images to a corrected pulse table
+#
+# A real lattice has errors that are the same in every shot, and they add up over a program. This
+# tutorial measures them from plain images and cancels them. A simulated lattice stands in for the
+# laboratory: its tunnelling and its light are uneven by 2%, 1% of the light spills onto the
+# neighbours, and there is a weak trap.
+
+# %%
+from pathlib import Path
+
+import numpy as np
+from matplotlib import pyplot as plt
+
+import superlattice as sl
+
+figures = Path("figures")
+figures.mkdir(exist_ok=True)
+
+sites, rng = 20, np.random.default_rng(0)
+timing = {"tunnelling_rate": 1e3, "max_tilt": 5e3, "switching_time": 2e-5, "hopping_sign": -1}
+true = sl.Calibration(
+    sites,
+    **timing,
+    tunnelling=rng.normal(1, 0.02, sites - 1),
+    gain=rng.normal(1, 0.02, sites),
+    crosstalk=0.01,
+    offsets=200 * np.linspace(-1, 1, sites) ** 2,
+)
+laboratory = sl.NoiseModel(calibration=true, phase_sigma=1e-3, lifetime=20, imaging_loss=0.005)
+
+# %% [markdown]
+# Played as it is, a Fourier transform fails. The error budget says why.
+
+# %%
+program = sl.compile_unitary(sl.targets.dft(sites), scheme="composite")
+budget = sl.error_budget(program, laboratory, seed=0)
+print(f"The program has depth {program.resources.depth}", budget, sep="\n")
+
+figure, axes = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
+sl.drawing.plot_budget(budget, ax=axes[0]).set_title("As compiled")
+
+# %% [markdown]
+# To measure the lattice, we need to know only its timing. Each calibration run is a short program
+# and a loading. In a laboratory, you would play its `pulse_table` and take the images.
+
+# %%
+nominal = sl.Calibration(sites, **timing)
+runs = sl.calibration_runs(nominal)
+images = [sl.sample(*run, noise=laboratory, shots=330, seed=rng) for run in runs]
+fitted = sl.fit_calibration(nominal, runs, images)
+print(f"{len(runs)} runs, and χ² = {fitted.stderr.misfit:.2f} per degree of freedom")
+
+# %% [markdown]
+# `compensate` adjusts the light for the fitted errors. What is left comes mostly from the camera,
+# which does not harm the atoms, and from errors that change from shot to shot.
+
+# %%
+corrected = sl.compensate(program, fitted)
+budget = sl.error_budget(corrected, laboratory, seed=0)
+print(budget)
+sl.drawing.plot_budget(budget, ax=axes[1]).set_title("Compensated")
+figure.suptitle("The error budget of a 20-site Fourier transform")
+figure.savefig(figures / "10_budget.png")
+
+figure, axes = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
+labels = {"tunnelling": "factor on J", "gain": "factor on the light", "offsets": "energy / h (Hz)"}
+for ax, (name, label) in zip(axes, labels.items(), strict=True):
+    exact, found = getattr(true, name), getattr(fitted, name)
+    ax.plot(exact - exact.mean() * (name == "offsets"), color="0.6", label="true")
+    ax.errorbar(range(len(found)), found, getattr(fitted.stderr, name), fmt=".", label="fitted")
+    ax.set(xlabel="bond" if name == "tunnelling" else "site", ylabel=label, xticks=range(0, 20, 5))
+axes[-1].legend()
+figure.suptitle("The static errors, from 20,000 images (the error bars are smaller than the dots)")
+figure.savefig(figures / "10_fit.png")
+
+# %% [markdown]
+# The pulse table is what the apparatus plays. Keep the calibration beside it.
+
+# %%
+table = sl.pulse_table(corrected, calibration=fitted)
+print(f"{len(table.starts)} pulses in {1e3 * table.duration:.1f} ms")
+(figures / "10_pulses.csv").write_text(table.to_csv(), encoding="utf-8")
+(figures / "10_lattice.json").write_text(fitted.to_json(), encoding="utf-8")
