@@ -12,7 +12,7 @@ from superlattice.native.program import Program
 
 # Each step is known well enough from the last to tell how many whole turns it has made.
 _AREAS = np.pi * np.array([0.5, 1.5, 5.5, 6, 20.5, 21])
-_EXPOSURES = 2 * np.pi * np.array([1, 8, 48])
+_EXPOSURES = 2 * np.pi * np.array([1, 10, 120])
 
 
 def calibration_runs(nominal: Calibration) -> list[tuple[Program, IntArray]]:

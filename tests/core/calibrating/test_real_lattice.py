@@ -205,7 +205,9 @@ def test_errors_of_the_light_are_compensated_in_any_program(rng, shape, sign, cl
     assert_close(played(sl.compensate(program, lattice), lattice), replay(program), 1e-7)
 
 
-@pytest.mark.parametrize(("scheme", "bound"), zip(SCHEMES, [2e-2, 2e-3, 1e-8, 2e-2], strict=True))
+@pytest.mark.parametrize(
+    ("scheme", "bound"), [*zip(SCHEMES, [2e-2, 2e-3, 1e-8, 2e-2], strict=True)]
+)
 def test_the_20_site_transform(scheme, bound):
     lattice, target = real((20,), np.random.default_rng(0)), sl.targets.dft(20)
     program = sl.compile_unitary(target, scheme=scheme)
