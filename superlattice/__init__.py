@@ -14,8 +14,10 @@ from superlattice.calibrating.runs import calibration_runs
 from superlattice.compiling.assembly import compile_assembly
 from superlattice.compiling.evolutions import compile_evolution
 from superlattice.compiling.permutations import compile_permutation
+from superlattice.compiling.readout import Readout, compile_readout
 from superlattice.compiling.states import compile_slater, compile_state
 from superlattice.compiling.unitaries import compile_separable, compile_unitary, nearest_unitary
+from superlattice.estimates import Estimate
 from superlattice.native.calibration import Calibration, Uncertainty
 from superlattice.native.instructions import GlobalX, LocalZ
 from superlattice.native.program import Program
@@ -35,12 +37,16 @@ from superlattice.simulating.api import (
     sample,
     simulate,
 )
+from superlattice.simulating.defects import defect_free_probability
+from superlattice.simulating.gases import GaussianState, SpinMixture, thermal_state
 
 __version__ = "0.1.0"
 
 __all__ = [
     "Calibration",
     "ErrorBudget",
+    "Estimate",
+    "GaussianState",
     "GlobalX",
     "Infidelity",
     "LocalZ",
@@ -48,7 +54,9 @@ __all__ = [
     "PowerLaw",
     "Program",
     "PulseTable",
+    "Readout",
     "Resources",
+    "SpinMixture",
     "Sweep",
     "Uncertainty",
     "arrival_probabilities",
@@ -58,10 +66,12 @@ __all__ = [
     "compile_assembly",
     "compile_evolution",
     "compile_permutation",
+    "compile_readout",
     "compile_separable",
     "compile_slater",
     "compile_state",
     "compile_unitary",
+    "defect_free_probability",
     "density_correlations",
     "drawing",
     "error_budget",
@@ -76,4 +86,5 @@ __all__ = [
     "simulate",
     "sweep_infidelity",
     "targets",
+    "thermal_state",
 ]

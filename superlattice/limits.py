@@ -61,7 +61,8 @@ def require_orbitals(sites: int, orbitals: int) -> None:
         raise InputError(
             f"{orbitals} atoms in superposition on {sites} sites are above the limit of "
             f"{MAX_ORBITAL_ENTRIES} for atoms times sites. mean_occupations and "
-            "arrival_probabilities have no such limit."
+            "arrival_probabilities have no such limit, nor has a rearrangement that is "
+            "sampled with approximate=True."
         )
 
 

@@ -33,6 +33,7 @@ class SuperlatticeDevice(LatticeDevice):
         scheme: The pulses of a layer; see `superlattice.compile_unitary`.
         max_infidelity: Compile the shallowest program that is found within this infidelity for
             one atom; see `superlattice.compile_unitary`. By default, programs are exact.
+        indistinguishability: The visibility of two atoms' interference.
         statistics: ``"fermions"``, which equal qubits, ``"bosons"`` or ``"distinguishable"``.
         noise: Errors on the native pulses. Each shot draws its own.
         compensate: A `Calibration` to compensate for when running, or True for that of ``noise``.
@@ -52,6 +53,7 @@ class SuperlatticeDevice(LatticeDevice):
         scheme: str = "z2x2",
         max_infidelity: float | None = None,
         statistics: str = "fermions",
+        indistinguishability: float = 1.0,
         noise: NoiseModel | None = None,
         compensate: Calibration | bool = False,
         compensate_crosstalk: bool | float = False,
@@ -68,6 +70,7 @@ class SuperlatticeDevice(LatticeDevice):
             scheme=scheme,
             max_infidelity=max_infidelity,
             statistics=statistics,
+            indistinguishability=indistinguishability,
             noise=noise,
             compensate=compensate,
             compensate_crosstalk=compensate_crosstalk,

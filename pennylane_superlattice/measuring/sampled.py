@@ -53,7 +53,7 @@ def _plan(measurement: mp.MeasurementProcess, site_of: SiteOf, experiment: Exper
             return readings.counts(sites), lambda counts: counts.astype(measurement._dtype or int)
         if measurement.all_outcomes:
             readings.require_narrow(len(sites), "counts(all_outcomes=True)")
-        separator = "," if experiment.statistics != "fermions" and experiment.atoms > 9 else ""
+        separator = "," if not experiment.are_qubits and experiment.atoms > 9 else ""
         return (
             readings.counts(sites),
             lambda rows: _count_rows(rows, separator, measurement.all_outcomes),

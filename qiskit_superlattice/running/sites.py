@@ -37,6 +37,7 @@ class SuperlatticeBackend(LatticeBackend):
         scheme: The pulses of a layer; see `superlattice.compile_unitary`.
         max_infidelity: Compile the shallowest program that is found within this infidelity for
             one atom; see `superlattice.compile_unitary`. By default, programs are exact.
+        indistinguishability: The visibility of two atoms' interference.
         statistics: ``"fermions"``, which equal qubits, ``"bosons"`` or ``"distinguishable"``. For
             the last two, a bit is a site's count modulo 2, and ``result.data()["site_counts"]``
             holds the counts of every shot.
@@ -55,6 +56,7 @@ class SuperlatticeBackend(LatticeBackend):
         scheme: str = "z2x2",
         max_infidelity: float | None = None,
         statistics: str = "fermions",
+        indistinguishability: float = 1.0,
         noise: NoiseModel | None = None,
         compensate: Calibration | bool = False,
         compensate_crosstalk: bool | float = False,
@@ -69,6 +71,7 @@ class SuperlatticeBackend(LatticeBackend):
             scheme=scheme,
             max_infidelity=max_infidelity,
             statistics=statistics,
+            indistinguishability=indistinguishability,
             noise=noise,
             compensate=compensate,
             compensate_crosstalk=compensate_crosstalk,
@@ -130,7 +133,7 @@ class CompiledForSites(Compiled):
 
     def occupations(self, rng: np.random.Generator) -> arrays.FloatArray:
         """The mean number of atoms on each site."""
-        return self._experiment.mean_occupations(self._apparatus.samples, rng)[self._reported]
+        return self._experiment.mean_occupations(self._apparatus.samples, rng)[0, self._reported]
 
     def expectations(
         self, operators: Sequence[SparsePauliOp], rng: np.random.Generator

@@ -34,7 +34,9 @@ from superlattice.native.calibration import Calibration, as_calibration
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program, join, with_phase
 from superlattice.noise.model import NOISELESS, NoiseModel, as_noise
-from superlattice.simulating.experiment import Experiment, as_statistics
+from superlattice.simulating.experiment import Experiment
+from superlattice.simulating.gases import as_statistics
+from superlattice.simulating.loadings import Loading, as_visibility
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,9 @@ class Apparatus:
     samples: int = 100
     max_infidelity: float | None = None
     assumed_lattice: Calibration | None = None
+    # Atoms that are only partly identical follow the circuit rules of distinguishable ones, which
+    # `statistics` then names. This is what they really are, and their indistinguishability.
+    partly: tuple[str, float] | None = None
 
     @classmethod
     def from_options(
@@ -63,6 +68,7 @@ class Apparatus:
         samples: int = 100,
         max_infidelity: float | None = None,
         compensate: Calibration | bool | None = False,
+        indistinguishability: float = 1.0,
     ) -> "Apparatus":
         """Check a plugin's options. A compensation of True assumes the noise model's errors."""
         lattice, model = as_shape(shape, sites=sites), as_noise(noise)
@@ -73,15 +79,17 @@ class Apparatus:
         assumed = model.calibration if compensate is True else compensate or None
         if assumed is not None and compensate_crosstalk:
             raise InputError("Give compensate alone, with the crosstalk in its calibration.")
+        kind = as_statistics(statistics), as_visibility(indistinguishability)
         return cls(
             lattice,
             as_scheme(scheme),
-            as_statistics(statistics),
+            kind[0] if kind[1] == 1 else "distinguishable",
             model,
             as_assumed_crosstalk(compensate_crosstalk, len(lattice)),
             as_integer(samples, "samples", minimum=1),
             Goal.of(max_infidelity).infidelity or None,
             assumed and as_calibration(assumed),
+            None if kind[1] == 1 else kind,
         )
 
     @property
@@ -162,7 +170,8 @@ class Apparatus:
         if self.assumed_lattice is not None:
             program = compensate(program, self.assumed_lattice)
         rest = circuit.phase * cmath.exp(-1j * circuit.atoms * shared_phase(circuit))
-        return Experiment(program, circuit.loaded.astype(int), self.statistics, self.noise, rest)
+        loading = Loading(circuit.loaded.astype(float), *(self.partly or (self.statistics, 1.0)))
+        return Experiment(program, (loading,), self.noise, rest)
 
 
 def _compilable(step: Step, circuit: ModeCircuit) -> Step:

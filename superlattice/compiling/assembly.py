@@ -29,7 +29,9 @@ from superlattice.progress import with_progress
 _FULLNESS_WEIGHTS = (0.0, 0.5, 1.0, 2.0, 4.0, 1e9)
 
 
-def compile_assembly(loaded: ArrayLike, target: ArrayLike, *, scheme: str = "z2x2") -> Program:
+def compile_assembly(
+    loaded: ArrayLike, target: ArrayLike, *, scheme: str = "z2x2", partial: bool = False
+) -> Program:
     """Fill every site of ``target`` with an atom from ``loaded``, in 1D or 2D.
 
     Spare atoms end outside the target. The program is an exact permutation, and the atom loaded
@@ -39,6 +41,18 @@ def compile_assembly(loaded: ArrayLike, target: ArrayLike, *, scheme: str = "z2x
         loaded: Where the atoms are: booleans, or zeros and ones, in the shape of the lattice.
         target: The sites to fill, in the same shape.
         scheme: As for `compile_unitary`.
+        partial: If there are too few atoms, put them all on the target, from its centre outwards.
+
+    Returns:
+        The program.
+
+    Raises:
+        ValueError: If the masks differ in shape, or there are too few atoms without ``partial``.
+
+    Example:
+        >>> program = sl.compile_assembly([1, 0, 0, 1], [0, 1, 1, 0])
+        >>> sl.sample(program, [1, 0, 0, 1], shots=1)
+        array([[0, 1, 1, 0]])
     """
     as_scheme(scheme)
     atoms, wanted = as_mask(loaded, "loaded"), as_mask(target, "target")
@@ -52,10 +66,14 @@ def compile_assembly(loaded: ArrayLike, target: ArrayLike, *, scheme: str = "z2x
     if shapes[0] != shapes[1] and max(shape) == atoms.size:  # a row and a column, say
         shape = (atoms.size,)
     atoms, wanted = atoms.reshape(shape), wanted.reshape(shape)
+    if partial and atoms.sum() < wanted.sum():
+        places = np.argwhere(wanted)
+        order = np.argsort(((places - places.mean(axis=0)) ** 2).sum(axis=1), kind="stable")
+        wanted[*places[order[atoms.sum() :]].T] = False
     if atoms.sum() < wanted.sum():
         raise InputError(
             f"Too few atoms: target has {wanted.sum()} sites but loaded has {atoms.sum()} atoms. "
-            "Load more atoms or shrink the target."
+            "Load more atoms, shrink the target, or pass partial=True."
         )
     if atoms.size * sum(shape) > MAX_SITE_LAYERS // 3:  # or no plan can be too large
         require_program_size(_fewest_layers(atoms, wanted), atoms.size)

@@ -14,8 +14,8 @@ from superlattice.native.paths import walk
 from superlattice.native.program import Program, intended_pulses
 from superlattice.native.propagation import propagate
 from superlattice.progress import with_progress
-from superlattice.simulating.api import as_counts
-from superlattice.simulating.experiment import loaded_states
+from superlattice.simulating.gases import Atoms, GaussianState, SpinMixture
+from superlattice.simulating.loadings import as_counts, as_loadings
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 _FRAMES_PER_LAYER = 4
 
 
-def plot_occupations(program: Program, occupations: ArrayLike, *, ax: Axes | None = None) -> Axes:
+def plot_occupations(program: Program, occupations: Atoms, *, ax: Axes | None = None) -> Axes:
     """The mean occupation of each site, before the first layer and after each one.
 
     ``occupations`` is the number of atoms loaded on each site. Colours follow the square root, so
@@ -32,11 +32,17 @@ def plot_occupations(program: Program, occupations: ArrayLike, *, ax: Axes | Non
     """
     from matplotlib.colors import PowerNorm
 
-    pulses, counts = intended_pulses(program), as_counts(occupations, "occupations", program)
-    orbitals, history = loaded_states(counts), [counts.astype(float)]
+    parts = occupations.components if isinstance(occupations, SpinMixture) else [occupations]
+    loadings = [  # means are the same for all statistics
+        as_loadings(own, program, None if isinstance(own, GaussianState) else "bosons")[0]
+        for own in parts
+    ]
+    pulses, orbitals = intended_pulses(program), np.hstack([own.columns() for own in loadings])
+    means = np.concatenate([own.means[own.used] for own in loadings])
+    history = [np.abs(orbitals) ** 2 @ means]
     for layer in with_progress(range(pulses.depth), pulses.depth, "layers"):
         orbitals = propagate(pulses.section(layer, layer + 1), orbitals)
-        history.append(np.abs(orbitals) ** 2 @ counts[counts > 0])
+        history.append(np.abs(orbitals) ** 2 @ means)
 
     ax = prepare(ax, "layer", "site")
     norm = PowerNorm(0.5, vmin=0, vmax=np.max(history) or 1)

@@ -1,7 +1,8 @@
 """The simulator's public functions."""
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,20 @@ from numpy.typing import ArrayLike, NDArray
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
 from superlattice.errors import InputError
-from superlattice.inputs import as_generator, as_integer, as_integers
+from superlattice.inputs import as_generator, as_integer, as_numbers
 from superlattice.limits import require_dense
-from superlattice.native.lattice import as_columns, require_fit
+from superlattice.native.lattice import as_columns
 from superlattice.native.program import Program, as_program, assemble, pulses_of, run
 from superlattice.noise.model import NoiseModel, as_noise
 from superlattice.noise.playback import Playback
-from superlattice.simulating.experiment import Experiment, as_statistics
-from superlattice.simulating.quantities import Quantity
+from superlattice.progress import with_progress
+from superlattice.simulating.experiment import Experiment, photographed
+from superlattice.simulating.gases import Atoms, SpinMixture
+from superlattice.simulating.loadings import Loading, as_counts, as_loadings
 from superlattice.simulating.state import AtomState
+from superlattice.simulating.strays import stray_images
+
+_MAX_SPIN_PATTERNS = 2**14
 
 
 def simulate(
@@ -34,6 +40,13 @@ def simulate(
 
     Returns:
         The final amplitudes, in the shape of ``state``.
+
+    Raises:
+        ValueError: If the state does not fit the lattice.
+
+    Example:
+        >>> sl.simulate(sl.Program(2, [sl.GlobalX(np.pi / 2, parity=0)]), [1, 0]).round(3)
+        array([0.707+0.j   , 0.   -0.707j])
     """
     playback = Playback(as_noise(noise), pulses_of(program))
     columns = as_columns(state, program.shape, "state").astype(complex, copy=False)
@@ -45,128 +58,275 @@ def simulate(
 
 def sample(
     program: Program,
-    occupations: ArrayLike,
+    occupations: Atoms,
     *,
-    statistics: str = "fermions",
+    statistics: str | None = None,
     shots: int = 1000,
     noise: NoiseModel | None = None,
     parity: bool = False,
+    indistinguishability: float = 1.0,
+    approximate: bool = False,
     seed: Seed = None,
 ) -> IntArray:
-    """Images of the atoms after the program, drawn exactly: integers of shape (shots, sites).
+    """Images of the atoms after the program, drawn exactly.
 
     A shot costs O(sites k²) for k fermions and O(k 2^k) for k bosons, of which there may be 30.
-    A noiseless rearrangement has no such cost or limit.
+    A noiseless rearrangement and a thermal Bose gas have no such cost or limit.
 
     Args:
         program: The program.
         occupations: The number of atoms loaded on each site, flat or in the lattice's shape.
-        statistics: ``"fermions"``, ``"bosons"`` or ``"distinguishable"``.
+            Between 0 and 1, it is the chance of one. It may also be a `GaussianState` or a
+            `SpinMixture`.
+        statistics: ``"fermions"``, ``"bosons"`` or ``"distinguishable"``. The default is that of
+            the state, or else fermions.
         shots: The number of images.
         noise: Each shot draws its own realisation. A lost atom is missing from its image.
         parity: Report each count modulo 2, as a quantum gas microscope does.
+        indistinguishability: The visibility of two atoms' interference.
+        approximate: For a noisy rearrangement of any size, as in `defect_free_probability`.
         seed: An integer or a NumPy generator.
+
+    Returns:
+        Integers of shape (shots, sites).
+
+    Raises:
+        ValueError: If the atoms do not fit the lattice, or are beyond a limit.
+
+    Example:
+        >>> splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, parity=0)])
+        >>> sl.sample(splitter, [1, 1], statistics="bosons", shots=3, seed=0).prod(axis=1)
+        array([0, 0, 0])
     """
-    experiment = _experiment(program, occupations, statistics, noise)
-    images = experiment.images(as_integer(shots, "shots", minimum=1), as_generator(seed))
+    experiment = _experiment(program, occupations, statistics, noise, indistinguishability)
+    count, rng = as_integer(shots, "shots", minimum=1), as_generator(seed)
+    if approximate:
+        counts = np.concatenate(stray_images(experiment, count, rng))
+    else:
+        counts = experiment.counts(count, rng)
+    images = photographed(_as_seen(counts, occupations, axis=1), experiment.noise, rng)
     return images % 2 if parity else images
 
 
 def mean_occupations(
     program: Program,
-    occupations: ArrayLike,
+    occupations: Atoms,
     *,
-    statistics: str = "fermions",
+    statistics: str | None = None,
     noise: NoiseModel | None = None,
     samples: int = 100,
     seed: Seed = None,
 ) -> FloatArray:
-    """``<n_i>`` for each site, which is the same for all statistics.
+    """The mean number of atoms on each site, which depends only on the one-body density matrix.
 
-    The arguments are those of `sample`. Noise is averaged over ``samples`` realisations.
+    Args:
+        program: The program.
+        occupations: The atoms, as for `sample`.
+        statistics: As for `sample`.
+        noise: The noise model.
+        samples: The number of realisations of the noise to average over.
+        seed: An integer or a NumPy generator.
+
+    Returns:
+        ``<n_i>`` for each site.
+
+    Raises:
+        ValueError: If the atoms do not fit the lattice.
+
+    Example:
+        >>> splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, parity=0)])
+        >>> sl.mean_occupations(splitter, [1, 0.5])
+        array([0.75, 0.75])
     """
     experiment = _experiment(program, occupations, statistics, noise)
-    return experiment.mean_occupations(
-        as_integer(samples, "samples", minimum=1), as_generator(seed)
-    )
+    count = as_integer(samples, "samples", minimum=1)
+    return _as_seen(experiment.mean_occupations(count, as_generator(seed)), occupations)
 
 
 def one_body_density_matrix(
     program: Program,
-    occupations: ArrayLike,
+    occupations: Atoms,
     *,
-    statistics: str = "fermions",
+    statistics: str | None = None,
     noise: NoiseModel | None = None,
     samples: int = 100,
     seed: Seed = None,
 ) -> ComplexArray:
-    """``G[i, j] = <a†_j a_i>``, which is ``U diag(occupations) U†`` for all statistics.
+    """The coherences between sites. A program takes the matrix G of any state to ``U G U†``.
 
-    The arguments are those of `mean_occupations`.
+    Args:
+        program: The program.
+        occupations: The atoms, as for `sample`.
+        statistics: As for `sample`.
+        noise: The noise model.
+        samples: The number of realisations of the noise to average over.
+        seed: An integer or a NumPy generator.
+
+    Returns:
+        ``G[i, j] = <a†_j a_i>``.
+
+    Raises:
+        ValueError: If the atoms do not fit the lattice, or the matrix is too large.
+
+    Example:
+        >>> splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, parity=0)])
+        >>> sl.one_body_density_matrix(splitter, [1, 0]).imag
+        array([[ 0. ,  0.5],
+               [-0.5,  0. ]])
     """
     experiment = _experiment(program, occupations, statistics, noise)
     require_dense(program.sites, "The one-body density matrix")
-    return _average(experiment, lambda s: s.one_body(), samples, seed)
+    matrices = _average(experiment, lambda states: [s.one_body() for s in states], samples, seed)
+    return _as_seen(matrices, occupations)
 
 
 def density_correlations(
     program: Program,
-    occupations: ArrayLike,
+    occupations: Atoms,
     *,
-    statistics: str = "fermions",
+    statistics: str | None = None,
     noise: NoiseModel | None = None,
     samples: int = 100,
+    indistinguishability: float = 1.0,
     seed: Seed = None,
 ) -> FloatArray:
-    """``C[i, j] = <n_i n_j>``, with ``<n_i²>`` on the diagonal. The means are not subtracted.
+    """The correlations of the numbers of atoms on two sites. The means are not subtracted.
 
-    The arguments are those of `mean_occupations`.
+    Args:
+        program: The program.
+        occupations: The atoms, as for `sample`.
+        statistics: As for `sample`.
+        indistinguishability: As for `sample`.
+        noise: The noise model.
+        samples: The number of realisations of the noise to average over.
+        seed: An integer or a NumPy generator.
+
+    Returns:
+        ``C[i, j] = <n_i n_j>``, with ``<n_i²>`` on the diagonal.
+
+    Raises:
+        ValueError: If the atoms do not fit the lattice, or the matrix is too large.
+
+    Example:
+        >>> splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, parity=0)])
+        >>> sl.density_correlations(splitter, [1, 1], statistics="distinguishable")
+        array([[1.5, 0.5],
+               [0.5, 1.5]])
     """
-    experiment = _experiment(program, occupations, statistics, noise)
+
+    def correlations(states: Sequence[AtomState]) -> Any:
+        return [
+            [
+                a.correlations() if a is b else np.outer(a.occupations(), b.occupations())
+                for b in states
+            ]
+            for a in states
+        ]
+
+    experiment = _experiment(program, occupations, statistics, noise, indistinguishability)
     require_dense(program.sites, "The table of correlations")
-    return _average(experiment, lambda s: s.correlations(), samples, seed)
+    tables = _average(experiment, correlations, samples, seed)
+    return _as_seen(_as_seen(tables, occupations), occupations)
 
 
 def outcome_probability(
-    program: Program, occupations: ArrayLike, outcome: ArrayLike, *, statistics: str = "fermions"
+    program: Program,
+    occupations: Atoms,
+    outcome: ArrayLike,
+    *,
+    statistics: str | None = None,
+    indistinguishability: float = 1.0,
 ) -> float:
-    """The chance, without noise, that ``occupations`` ends as the site counts ``outcome``.
+    """The chance of one image, without noise.
 
     It is a determinant for fermions. Otherwise it is a permanent, for at most 30 atoms.
+
+    Args:
+        program: The program.
+        occupations: The atoms, as for `sample`.
+        statistics: As for `sample`.
+        outcome: The number of atoms on each site, for each component if the image tells them apart.
+        indistinguishability: As for `sample`.
+
+    Returns:
+        The probability.
+
+    Raises:
+        ValueError: If the atoms do not fit the lattice, or are beyond a limit.
+
+    Example:
+        >>> splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, parity=0)])
+        >>> options = dict(statistics="bosons", indistinguishability=0.8)
+        >>> round(sl.outcome_probability(splitter, [1, 1], [1, 1], **options), 6)
+        0.1
     """
-    experiment = _experiment(program, occupations, statistics, None)
-    counts = as_counts(outcome, "outcome", program, statistics)
-    if counts.sum() != experiment.atoms:
-        return 0.0
-    return experiment.ideal_state().outcome_probability(counts)
+    experiment = _experiment(program, occupations, statistics, None, indistinguishability)
+    loadings = experiment.loadings
+    if _is_resolved(occupations):
+        given = as_numbers(outcome, "outcome")
+        if given.shape[:1] != (len(loadings),):
+            raise InputError(f"outcome needs an image for each of the {len(loadings)} components.")
+        patterns = [np.array([as_counts(own, "outcome", program) for own in given])]
+    else:
+        patterns = _spin_patterns(as_counts(outcome, "outcome", program), len(loadings))
+    if loadings[0].exchange == -1 and min(pattern.max() for pattern in patterns) > 1:
+        raise InputError(
+            "outcome has more fermions on a site than the Pauli principle allows. For bosons, "
+            "pass statistics='bosons'."
+        )
+    states = [experiment.ideal_state(component) for component in range(len(loadings))]
+
+    def chance(loading: Loading, state: AtomState, counts: IntArray) -> float:
+        if loading.is_definite and counts.sum() != loading.means.sum():
+            return 0.0
+        return (
+            0.0
+            if loading.exchange == -1 and counts.max() > 1
+            else state.outcome_probability(counts)
+        )
+
+    terms = with_progress(patterns, len(patterns), "spin patterns")
+    return float(sum(math.prod(map(chance, loadings, states, pattern)) for pattern in terms))
+
+
+def _spin_patterns(counts: IntArray, components: int) -> list[IntArray]:
+    """Every way to share the atoms of an image among the components."""
+    if components == 1:
+        return [counts[None]]
+    if math.prod(math.comb(n + components - 1, n) for n in counts.tolist()) > _MAX_SPIN_PATTERNS:
+        raise InputError(
+            f"The spins of this outcome can be arranged in more than {_MAX_SPIN_PATTERNS} ways, "
+            "which is the limit. Give an image for each component, or count it in samples."
+        )
+    firsts = map(np.array, itertools.product(*(range(n + 1) for n in counts.tolist())))
+    return [
+        np.vstack([first, rest])
+        for first in firsts
+        for rest in _spin_patterns(counts - first, components - 1)
+    ]
+
+
+def _is_resolved(atoms: Atoms) -> bool:
+    return isinstance(atoms, SpinMixture) and not atoms.summed
+
+
+def _as_seen(values: NDArray[Any], atoms: Atoms, axis: int = 0) -> NDArray[Any]:
+    """Add up the spin components along an axis, unless the camera tells them apart."""
+    if _is_resolved(atoms):
+        return values
+    return np.asarray(values.squeeze(axis) if values.shape[axis] == 1 else values.sum(axis))
 
 
 def _average(
-    experiment: Experiment, measure: Callable[[AtomState], Any], samples: int, seed: Seed
+    experiment: Experiment, measure: Callable[[Sequence[AtomState]], Any], samples: int, seed: Seed
 ) -> NDArray[Any]:
-    count = as_integer(samples, "samples", minimum=1)
-    return np.asarray(experiment.measure([Quantity(measure)], count, as_generator(seed))[0])
+    runs = as_integer(samples, "samples", minimum=1)
+    ends = experiment.states(runs, as_generator(seed))
+    return np.asarray(sum(np.array(measure(states)) * (count / runs) for states, count in ends))
 
 
-def _experiment(program: Program, occupations: Any, statistics: str, noise: Any) -> Experiment:
-    counts = as_counts(occupations, "occupations", as_program(program), as_statistics(statistics))
-    return Experiment(program, counts, statistics, as_noise(noise))
-
-
-def as_counts(value: Any, name: str, program: Program, statistics: str = "bosons") -> IntArray:
-    """Check a number of atoms for each site of a program, and flatten it."""
-    counts = as_integers(value, name)
-    buffer = " Include the buffer columns, as zeros." if program.buffer_columns else ""
-    advice = f" It is the number of atoms on each site, as in [1, 0, 1].{buffer}"
-    require_fit(counts.shape, program.shape, name, advice)
-    counts = counts.ravel()
-    if counts.min() < 0:
-        raise InputError(
-            f"{name} cannot be negative, but site {counts.argmin()} has {counts.min()}."
-        )
-    if statistics == "fermions" and counts.max() > 1:
-        raise InputError(
-            f"{name} has {counts.max()} fermions on site {counts.argmax()}, which the Pauli "
-            "principle forbids. For bosons, pass statistics='bosons'."
-        )
-    return counts
+def _experiment(
+    program: Program, atoms: Atoms, statistics: str | None, noise: Any, visibility: float = 1.0
+) -> Experiment:
+    loadings = as_loadings(atoms, as_program(program), statistics, visibility)
+    return Experiment(program, loadings, as_noise(noise))

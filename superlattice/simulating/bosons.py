@@ -21,7 +21,7 @@ NO_QUBITS = (
 )
 
 
-class _CountedAtoms(OrbitalState):
+class CountedAtoms(OrbitalState):
     """Atoms whose only two-level quantities are the parities of sets of sites."""
 
     @abstractmethod
@@ -29,6 +29,7 @@ class _CountedAtoms(OrbitalState):
         """The mean of (-1) ** (the number of atoms on these sites)."""
 
     def word_expectation(self, word: Word) -> float:
+        """The expectation value of a word of parities."""
         if any(letter in "XY" for _, letter in word):
             raise InputError(NO_QUBITS)
         terms = as_paulis(word).items()
@@ -45,7 +46,7 @@ class _CountedAtoms(OrbitalState):
         raise InputError(NO_QUBITS)
 
 
-class Bosons(_CountedAtoms):
+class Bosons(CountedAtoms):
     """Identical bosons."""
 
     exchange_sign = 1
@@ -53,19 +54,19 @@ class Bosons(_CountedAtoms):
     def outcome_probability(self, outcome: IntArray) -> float:
         """A squared permanent."""
         amplitude = permanent(self.orbitals, outcome, self.counts)
-        return abs(amplitude) ** 2 / _orderings(self.counts) / _orderings(outcome)
+        return abs(amplitude) ** 2 / orderings(self.counts) / orderings(outcome)
 
     def _parity(self, sites: Sequence[int]) -> float:
         rows = self.orbitals[list(sites)]
         overlaps = np.eye(len(self.counts)) - 2 * self.survival * rows.conj().T @ rows
-        return permanent(overlaps, self.counts, self.counts).real / _orderings(self.counts)
+        return permanent(overlaps, self.counts, self.counts).real / orderings(self.counts)
 
     def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
         require_few_bosons(self.atoms)
         return sample_bosons(np.repeat(self.orbitals, self.counts, axis=1), shots, rng)
 
 
-class DistinguishableAtoms(_CountedAtoms):
+class DistinguishableAtoms(CountedAtoms):
     """Atoms that do not interfere with each other."""
 
     exchange_sign = 0
@@ -73,7 +74,7 @@ class DistinguishableAtoms(_CountedAtoms):
     def outcome_probability(self, outcome: IntArray) -> float:
         """A permanent of one-atom probabilities."""
         chances = (np.abs(self.orbitals) ** 2).astype(complex)
-        return max(permanent(chances, outcome, self.counts).real, 0) / _orderings(outcome)
+        return max(permanent(chances, outcome, self.counts).real, 0) / orderings(outcome)
 
     def _parity(self, sites: Sequence[int]) -> float:
         return float(np.prod((1 - 2 * self.densities()[list(sites)].sum(axis=0)) ** self.counts))
@@ -86,5 +87,6 @@ class DistinguishableAtoms(_CountedAtoms):
         return images
 
 
-def _orderings(counts: IntArray) -> int:
+def orderings(counts: IntArray) -> int:
+    """The ways to reorder atoms within their modes."""
     return math.prod(map(math.factorial, counts.tolist()))

@@ -11,9 +11,8 @@ import numpy as np
 from superlattice.acceleration.threads import watched
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
-from superlattice.inputs import as_choice
-from superlattice.limits import MAX_BOSONS, orbitals_fit, require_images, require_orbitals
-from superlattice.native.lattice import one_atom_states, permutation_sign
+from superlattice.limits import MAX_BOSONS, orbitals_fit, require_images
+from superlattice.native.lattice import permutation_sign
 from superlattice.native.paths import arrivals
 from superlattice.native.program import Program, pulses_of
 from superlattice.native.propagation import (
@@ -26,54 +25,46 @@ from superlattice.native.pulses import Pulses
 from superlattice.noise.model import NOISELESS, NoiseModel, is_random
 from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
-from superlattice.simulating.bosons import NO_QUBITS, Bosons, DistinguishableAtoms
-from superlattice.simulating.fermions import Fermions
+from superlattice.simulating.bosons import NO_QUBITS
+from superlattice.simulating.loadings import Loading
+from superlattice.simulating.mixed import KINDS, MixedAtoms
 from superlattice.simulating.one_atom import OneAtom
 from superlattice.simulating.permanents import require_few_bosons
 from superlattice.simulating.placed import PlacedAtoms
 from superlattice.simulating.quantities import Quantity
 from superlattice.simulating.state import AtomState, OrbitalState
 
-_KINDS: dict[str, type[OrbitalState]] = {
-    "fermions": Fermions,
-    "bosons": Bosons,
-    "distinguishable": DistinguishableAtoms,
-}
 
-
-def as_statistics(statistics: str) -> str:
-    """Check the name of a kind of atom."""
-    return as_choice(statistics, "statistics", _KINDS)
-
-
-def loaded_states(counts: IntArray) -> ComplexArray:
-    """One column for each occupied site, with amplitude 1 there."""
-    require_orbitals(len(counts), int(np.count_nonzero(counts)))
-    return one_atom_states(np.flatnonzero(counts), len(counts))
+def photographed(images: IntArray, noise: NoiseModel, rng: np.random.Generator) -> IntArray:
+    """Site counts with the errors of the camera."""
+    if noise.imaging_false:
+        false = (images == 0) & (rng.random(images.shape) < noise.imaging_false)
+    if noise.imaging_loss:
+        images = rng.binomial(images, 1 - noise.imaging_loss)
+    return np.asarray(images + false) if noise.imaging_false else images
 
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """``counts`` atoms on each site, run through a program.
+    """A loading for each spin component, run through a program. The plugins have just one.
 
     Every atom gains the program's global phase; ``phase`` multiplies the many-body state once.
     """
 
     program: Program
-    counts: IntArray
-    statistics: str = "fermions"
+    loadings: tuple[Loading, ...]
     noise: NoiseModel = NOISELESS
     phase: complex = 1
 
     @property
     def atoms(self) -> int:
-        """The number of atoms loaded."""
-        return int(self.counts.sum())
+        """The number of atoms, if the loading is definite."""
+        return int(self.loadings[0].means.sum())
 
     @property
     def are_qubits(self) -> bool:
         """Whether no site can hold two atoms, so that X and Y have a meaning."""
-        return self.statistics == "fermions" or self.atoms <= 1
+        return self.loadings[0].exchange == -1 or self.atoms <= 1
 
     @functools.cached_property
     def _playback(self) -> Playback:
@@ -89,88 +80,108 @@ class Experiment:
     ) -> list[Any]:
         """Some quantities, all under the same ``samples`` realisations of the noise."""
         means: list[Any] = [0] * len(quantities)
-        for state, count in self.states(samples, rng):
+        for (state,), count in self.states(samples, rng):
             for index, quantity in enumerate(quantities):
                 means[index] += quantity.linear(state) * (count / samples)
         return [quantity.finish(mean) for quantity, mean in zip(quantities, means, strict=True)]
 
-    def states(self, runs: int, rng: np.random.Generator) -> Iterator[tuple[AtomState, int]]:
-        """The final states of ``runs`` runs, each with the number of runs that end in it."""
-        pulses = self._playback.template
-        if not (is_random(self.noise) and self.atoms):
-            yield self._state_after(self._playback.realise(rng)), runs
+    def states(
+        self, runs: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Sequence[AtomState], int]]:
+        """The final state of each component, with the number of the ``runs`` that end in it."""
+        pulses, widths = self._playback.template, [len(own.used) for own in self.loadings]
+        if not (is_random(self.noise) and any(widths)):
+            felt = self._playback.realise(rng)
+            yield [self._state_after(felt, loading) for loading in self.loadings], runs
             return
-        inputs = loaded_states(self.counts)
-        sizes = self._playback.batch_sizes(inputs.shape[1], runs)
-        work = propagation_work(pulses, inputs.shape[1])
+        inputs = np.hstack([loading.columns() for loading in self.loadings])
+        sizes = self._playback.batch_sizes(sum(widths), runs)
+        work, edges = propagation_work(pulses, sum(widths)), np.cumsum(widths)[:-1]
         for size in with_progress(sizes, len(sizes), "realisations"):
             angles = self._playback.draw(size, rng)
             run = functools.partial(propagate_variants, pulses, *angles, inputs)
             for orbitals in watched(run, "simulating", size * work):
-                yield self._state_of(orbitals), 1
+                parts = np.hsplit(orbitals, edges) if len(edges) else [orbitals]
+                yield list(map(self._state_of, parts, self.loadings)), 1
 
     def require_images(self, shots: int) -> None:
         """Refuse images that are beyond a limit, before any work is done."""
-        require_images(shots, len(self.counts))
-        if self.statistics == "bosons" and self.atoms > MAX_BOSONS:
-            felt = self._playback.realise(np.random.default_rng(0))
-            if arrivals(felt, np.flatnonzero(self.counts)) is None:
-                require_few_bosons(self.atoms)
+        require_images(shots * len(self.loadings), self.program.sites)
+        for loading in self.loadings:
+            identical = int(loading.means.sum() * max(loading.exchange, 0) ** 0.5)
+            if loading.orbitals is None and identical > MAX_BOSONS:
+                felt = self._playback.realise(np.random.default_rng(0))
+                if arrivals(felt, loading.used) is None:
+                    require_few_bosons(identical)
 
     def mean_occupations(self, samples: int, rng: np.random.Generator) -> FloatArray:
-        """``<n_i>``. Where the orbitals would not fit in memory, a few are followed at a time."""
-        pulses, loaded = pulses_of(self.program), np.flatnonzero(self.counts)
-        if orbitals_fit(pulses.sites, len(loaded)):
-            return np.asarray(self.measure([Quantity(lambda s: s.occupations())], samples, rng)[0])
-        count, total = samples if is_random(self.noise) else 1, np.zeros(pulses.sites)
+        """``<n_i>`` of each component. Orbitals that would not fit in memory are taken in turn."""
+        sites = self.program.sites
+        if all(orbitals_fit(sites, len(loading.used)) for loading in self.loadings):
+            means = (
+                np.array([state.occupations() for state in states]) * (count / samples)
+                for states, count in self.states(samples, rng)
+            )
+            return np.asarray(sum(means))
+        count, totals = (
+            samples if is_random(self.noise) else 1,
+            np.zeros((len(self.loadings), sites)),
+        )
         for _ in with_progress(range(count), count, "realisations"):
             felt = self._playback.realise(rng)
-            if (arrived := arrivals(felt, loaded)) is not None:
-                total[arrived[0]] += self.counts[loaded]
-                continue
-            for sources, orbitals in orbitals_in_turn(felt, loaded):
-                total += np.abs(orbitals) ** 2 @ self.counts[sources]
-        return total * (self._playback.survival / count)
+            for total, loading in zip(totals, self.loadings, strict=True):
+                if (arrived := arrivals(felt, loading.used)) is not None:
+                    total[arrived[0]] += loading.means[loading.used]
+                    continue
+                for sources, orbitals in orbitals_in_turn(felt, loading.used):
+                    total += np.abs(orbitals) ** 2 @ loading.means[sources]
+        return totals * (self._playback.survival / count)
 
-    def photograph(self, state: AtomState, shots: int, rng: np.random.Generator) -> IntArray:
-        """Images of a state, with the errors of the camera."""
-        images, noise = state.images(shots, rng), self.noise
-        if noise.imaging_false:
-            false = (images == 0) & (rng.random(images.shape) < noise.imaging_false)
-        if noise.imaging_loss:
-            images = rng.binomial(images, 1 - noise.imaging_loss)
-        return np.asarray(images + false) if noise.imaging_false else images
-
-    def images(self, shots: int, rng: np.random.Generator) -> IntArray:
-        """Site counts, of shape (shots, sites)."""
+    def counts(self, shots: int, rng: np.random.Generator) -> IntArray:
+        """The atoms on each site, of shape (shots, components, sites), before any camera."""
         self.require_images(shots)
-        batches = [self.photograph(state, count, rng) for state, count in self.states(shots, rng)]
+        batches = []
+        for states, count in self.states(shots, rng):
+            images = [state.images(count, rng)[:, None] for state in states]
+            batches.append(images[0] if len(images) == 1 else np.hstack(images))
         return batches[0] if len(batches) == 1 else np.concatenate(batches)
 
-    def ideal_state(self) -> AtomState:
+    def images(self, shots: int, rng: np.random.Generator) -> IntArray:
+        """What the camera sees of one component, of shape (shots, sites)."""
+        return photographed(self.counts(shots, rng)[:, 0], self.noise, rng)
+
+    def ideal_state(self, component: int = 0) -> AtomState:
         """The final state if the pulses are as written."""
-        return self._state_after(pulses_of(self.program))
+        return self._state_after(pulses_of(self.program), self.loadings[component])
 
     def ideal_orbitals(self) -> OrbitalState:
         """`ideal_state`, always with its orbitals, as gradients need it."""
-        return self._state_of(propagate(pulses_of(self.program), loaded_states(self.counts)))
+        (loading,) = self.loadings
+        return self._state_of(propagate(pulses_of(self.program), loading.columns()), loading)
 
-    def _state_after(self, pulses: Pulses) -> AtomState:
-        loaded = np.flatnonzero(self.counts)
-        arrived = None if self.atoms == 1 else arrivals(pulses, loaded)
+    def _state_after(self, pulses: Pulses, loading: Loading) -> AtomState:
+        as_orbitals = loading.orbitals is not None or _is_one_atom(loading)
+        arrived = None if as_orbitals else arrivals(pulses, loading.used)
         if arrived is None:
-            return self._state_of(propagate(pulses, loaded_states(self.counts)))
+            return self._state_of(propagate(pulses, loading.columns()), loading)
         places, phases = arrived
-        counts = np.zeros_like(self.counts)
-        counts[places] = self.counts[loaded]
+        means = np.zeros(pulses.sites)
+        means[places] = loading.means[loading.used]
         phase = self._total_phase() * phases.prod() * permutation_sign(places)
-        return PlacedAtoms(counts, self._playback.survival, complex(phase))
+        return PlacedAtoms(means, self._playback.survival, complex(phase))
 
     def _total_phase(self) -> complex:
         return self.phase * cmath.exp(1j * self.atoms * self.program.global_phase)
 
-    def _state_of(self, orbitals: ComplexArray) -> OrbitalState:
+    def _state_of(self, orbitals: ComplexArray, loading: Loading) -> OrbitalState:
         orbitals[:, :1] *= self._total_phase()  # a determinant is linear in each orbital
-        kind = OneAtom if self.atoms == 1 else _KINDS[self.statistics]
-        counts = self.counts[self.counts > 0]
-        return kind(orbitals, counts, self._playback.survival)
+        counts, survival = loading.means[loading.used].astype(int), self._playback.survival
+        if _is_one_atom(loading):
+            return OneAtom(orbitals, counts, survival)
+        if loading.is_definite and loading.indistinguishability == 1:
+            return KINDS[loading.statistics](orbitals, counts, survival)
+        return MixedAtoms(orbitals, loading, survival)
+
+
+def _is_one_atom(loading: Loading) -> bool:
+    return loading.is_definite and bool(loading.means.sum() == 1)

@@ -16,7 +16,7 @@ from superlattice.acceleration.threads import (
     thread_count,
     waited_for,
 )
-from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from superlattice.progress import with_progress
 from superlattice.simulating import wick
 from superlattice.simulating.observables import Observable, Word, bit_patterns
@@ -100,20 +100,27 @@ class Fermions(OrbitalState):
         return vector
 
     def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
-        images = np.zeros((shots, self.sites), dtype=np.int64)
-        uniforms = rng.random((shots, self.atoms))
-        padded = np.pad(self.orbitals.T, ((0, 0), (0, -self.sites % LANES)))
-        blocks = padded.reshape(self.atoms, -1, LANES)
+        return sample_fermions(self.orbitals, np.ones((shots, self.atoms), dtype=bool), rng)
 
-        def run(part: slice) -> None:
-            vectors = empty_slots(2 * self.atoms, blocks.shape[1])
-            vectors[: self.atoms, :, 0], vectors[: self.atoms, :, 1] = blocks.real, blocks.imag
-            _sample(vectors, uniforms[part], images[part], current_watch())
 
-        work = shots * self.sites * self.atoms**2
-        parts = split_range(shots, min(thread_count(), work // _WORK_PER_THREAD))
-        map_in_threads(run, parts, "fermion shots", work)
-        return images
+def sample_fermions(
+    orbitals: ComplexArray, filled: BoolArray, rng: np.random.Generator
+) -> IntArray:
+    """An image for each row of ``filled``, which says which orbitals hold an atom in that shot."""
+    (sites, width), shots = orbitals.shape, len(filled)
+    images, uniforms = np.zeros((shots, sites), dtype=np.int64), rng.random(filled.shape)
+    padded = np.pad(orbitals.T, ((0, 0), (0, -sites % LANES)))
+    blocks = padded.reshape(width, -(-sites // LANES), LANES)
+
+    def run(part: slice) -> None:
+        vectors = empty_slots(2 * width, blocks.shape[1])
+        vectors[:width, :, 0], vectors[:width, :, 1] = blocks.real, blocks.imag
+        _sample(vectors, filled[part], uniforms[part], images[part], current_watch())
+
+    work = sites * int((filled.sum(axis=1) ** 2).sum())
+    parts = split_range(shots, min(thread_count(), work // _WORK_PER_THREAD))
+    map_in_threads(run, parts, "fermion shots", work)
+    return images
 
 
 def _patterns(width: int, fewest: int, most: int) -> Iterator[tuple[IntArray, IntArray]]:
@@ -148,36 +155,46 @@ def _entry(vectors: FloatArray, row: int, site: int) -> complex:
 
 
 @kernel
-def _sample(vectors: FloatArray, uniforms: FloatArray, images: IntArray, watch: FloatArray) -> None:
+def _sample(
+    vectors: FloatArray,
+    filled: BoolArray,
+    uniforms: FloatArray,
+    images: IntArray,
+    watch: FloatArray,
+) -> None:
     """Draw a determinantal process atom by atom, in O(sites k²) per shot.
 
-    The first k ``vectors`` are the orbitals. The projector on the states that are left is the sum
-    of their outer products, less that of one further vector for each atom found so far. That
-    vector is the projector's column at the atom's site, normalised. The projector's diagonal
-    weighs the next draw.
+    The first half of ``vectors`` are the orbitals. The projector on the states that are left is the
+    sum of the filled ones' outer products, less that of one further vector for each atom found so
+    far. That vector is the projector's column at the atom's site, normalised. The projector's
+    diagonal weighs the next draw.
     """
-    atoms, blocks, sites = uniforms.shape[1], vectors.shape[1], images.shape[1]
-    initial, weights = np.zeros(sites), np.zeros(sites)
-    for row in range(atoms):
-        for site in range(sites):
-            entry = _entry(vectors, row, site)
-            initial[site] += entry.real**2 + entry.imag**2
-
+    width, blocks, sites = uniforms.shape[1], vectors.shape[1], images.shape[1]
+    initial, weights, rows = np.zeros(sites), np.zeros(sites), np.zeros(2 * width, np.int64)
     for shot in range(len(images)):
+        atoms = 0
+        for row in range(width):
+            rows[atoms] = row
+            atoms += filled[shot, row]
+            change = int(filled[shot, row]) - int(shot > 0 and filled[shot - 1, row])
+            for site in range(sites if change else 0):
+                entry = _entry(vectors, row, site)
+                initial[site] += change * (entry.real**2 + entry.imag**2)
         for site in range(sites):
             weights[site] = initial[site]
         for atom in range(atoms):
-            found, new = pick(weights, uniforms[shot, atom]), atoms + atom
-            images[shot, found] = 1
+            found, new = pick(weights, uniforms[shot, atom]), width + atom
+            images[shot, found], rows[atoms + atom] = 1, new
             scale = 1 / math.sqrt(weights[found])
-            for row in range(new):
+            for index in range(atoms + atom):
+                row = rows[index]
                 factor = _entry(vectors, row, found).conjugate() * (
-                    scale if row < atoms else -scale
+                    scale if row < width else -scale
                 )
                 for block in range(blocks):
                     term = factor * load(vectors, row * blocks + block)
                     slot = new * blocks + block
-                    store(vectors, slot, term + load(vectors, slot) if row else term)
+                    store(vectors, slot, term + load(vectors, slot) if index else term)
             for site in range(sites):
                 entry = _entry(vectors, new, site)
                 weights[site] -= entry.real**2 + entry.imag**2

@@ -34,7 +34,8 @@ def require_few_bosons(atoms: int) -> None:
     if atoms > MAX_BOSONS:
         raise InputError(
             f"This needs permanents of {atoms} atoms, whose cost doubles with each atom; the limit "
-            f"is {MAX_BOSONS}. Mean occupations and density correlations work for any number."
+            f"is {MAX_BOSONS}. Mean occupations and density correlations work for any number, "
+            "and so does a rearrangement that is sampled with approximate=True."
         )
 
 

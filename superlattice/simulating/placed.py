@@ -11,28 +11,31 @@ from superlattice.simulating.state import AtomState
 
 
 class PlacedAtoms(AtomState):
-    """``counts[i]`` atoms on site i, times a phase factor."""
+    """``means[i]`` atoms on site i, times a phase factor. A mean below 1 is a chance."""
 
-    def __init__(self, counts: IntArray, survival: float, phase: complex) -> None:
-        self.counts, self.survival, self.phase = counts, survival, phase
-        self.sites = len(counts)
+    def __init__(self, means: FloatArray, survival: float, phase: complex) -> None:
+        self.counts, self.survival, self.phase = np.ceil(means).astype(int), survival, phase
+        self.sites, self._chances = len(means), np.minimum(means, 1)
 
     def occupations(self) -> FloatArray:
         """``<n_i>``."""
-        return np.asarray(self.survival * self.counts, dtype=float)
+        return np.asarray(self.survival * self._chances * self.counts)
 
     def one_body(self) -> ComplexArray:
         """``<a†_j a_i>``, which is diagonal."""
         return np.diag(self.occupations().astype(complex))
 
     def correlations(self) -> FloatArray:
-        """``<n_i n_j>``. Only loss makes a count vary."""
+        """``<n_i n_j>``. Each count is binomial."""
         means = self.occupations()
-        return np.outer(means, means) + np.diag((1 - self.survival) * means)
+        return np.outer(means, means) + np.diag((1 - self.survival * self._chances) * means)
 
     def outcome_probability(self, outcome: IntArray) -> float:
-        """1 for the atoms' own places, else 0."""
-        return float(np.array_equal(outcome, self.counts))
+        """A product over the sites."""
+        missing = np.where(outcome == 0, 1 - self._chances, 0)
+        return float(
+            np.where(outcome == self.counts, self._chances + (outcome == 0), missing).prod()
+        )
 
     def word_expectation(self, word: Word) -> float:
         """A product over the word's sites, since they are independent."""
@@ -53,11 +56,13 @@ class PlacedAtoms(AtomState):
         return np.column_stack([math.prod(map(signs.__getitem__, w), start=ones) for w in words])
 
     def _readings(self, site: int) -> FloatArray:
-        parity = (1 - 2 * self.survival) ** self.counts[site]
+        parity = (1 - 2 * self.survival * self._chances[site]) ** self.counts[site]
         return np.array([(1 + parity) / 2, (1 - parity) / 2])
 
     def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
-        return np.tile(self.counts, (shots, 1))
+        images, unsure = np.tile(self.counts, (shots, 1)), self._chances % 1 > 0
+        images[:, unsure] = rng.random((shots, unsure.sum())) < self._chances[unsure]
+        return images
 
     def _probabilities(self, sites: Sequence[int]) -> FloatArray:
         table: FloatArray = np.ones(1)

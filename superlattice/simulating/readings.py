@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.simulating.experiment import Experiment
+from superlattice.simulating.experiment import Experiment, photographed
 from superlattice.simulating.observables import (
     Observable,
     Word,
@@ -115,9 +115,9 @@ def take(
     if needs_images:
         experiment.require_images(shots)
     own_runs = [(drawn[i], r.of_state) for i, r in enumerate(readings) if r.of_state]
-    for state, count in experiment.states(shots, rng):
+    for (state,), count in experiment.states(shots, rng):
         if needs_images:
-            images.append(experiment.photograph(state, count, rng))
+            images.append(photographed(state.images(count, rng), experiment.noise, rng))
         for record, of_state in own_runs:
             record.append(of_state(state, count, rng))
         for group in groups:

@@ -7,7 +7,7 @@ quantity by ``Re sum(W * dΦ)``.
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import scipy
@@ -150,9 +150,9 @@ class AtomState(ABC):
 class OrbitalState(AtomState):
     """``counts[a]`` atoms in each of the orthonormal columns of ``orbitals``."""
 
-    exchange_sign: ClassVar[int]
+    exchange_sign: float
 
-    def __init__(self, orbitals: ComplexArray, counts: IntArray, survival: float) -> None:
+    def __init__(self, orbitals: ComplexArray, counts: NDArray[Any], survival: float) -> None:
         self.orbitals, self.counts, self.survival = orbitals, counts, survival
         self.sites, self.atoms = len(orbitals), int(counts.sum())
 
@@ -168,10 +168,15 @@ class OrbitalState(AtomState):
         """``<a†_j a_i>`` at [i, j]."""
         return _overlaps(self.survival * self.counts * self.orbitals, self.orbitals)
 
+    def pairs(self) -> FloatArray:
+        """The mean of n (n - 1) in each orbital."""
+        return np.asarray(self.counts * (self.counts - 1.0))
+
     def correlations(self) -> FloatArray:
         """``<n_i n_j>``: independent atoms, plus the exchange of atoms in different orbitals."""
         means, densities = self.occupations(), self.densities()
-        independent = np.outer(means, means) - _overlaps(self.counts * densities, densities)
+        within = (self.pairs() - self.counts**2) * densities
+        independent = np.outer(means, means) + _overlaps(within, densities)
         exchange = np.abs(self.one_body()) ** 2 - _overlaps(self.counts**2 * densities, densities)
         return np.asarray(independent + np.diag(means) + self.exchange_sign * exchange)
 

@@ -155,7 +155,7 @@ def test_seeds_reproduce(statistics):
     [
         ([2, 0, 0], {}, "2 fermions on site 0"),
         ([1, -1, 0], {}, "site 1 has -1"),
-        ([0.5, 0, 0], {}, "whole numbers"),
+        ([1.5, 0, 0], {}, "whole numbers"),
         ([0, 2], {}, "each of the 3 sites"),
         ([1, 0, 0], {"statistics": "anyons"}, "Unknown statistics 'anyons'"),
         ([1, 0, 0], {"shots": 0}, "shots"),
