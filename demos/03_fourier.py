@@ -9,6 +9,7 @@
 from pathlib import Path
 
 import numpy as np
+import scipy
 from matplotlib import pyplot as plt
 
 import superlattice as sl
@@ -75,3 +76,38 @@ for ax, program, name in zip(
     ax.imshow(sl.sample(program, np.arange(sites) < atoms, shots=15, seed=0), cmap="Greys")
     ax.set(xlabel="site", ylabel="shot", yticks=range(0, 15, 2), title=f"Images in {name}")
 figure.savefig(figures / "03_fermi_sea.png")
+
+# %% [markdown]
+# A real gas is warm. In position, every site is then equally uncertain. In momentum, the states far
+# from the Fermi surface are surely full or surely empty, so the transform gathers the entropy on a
+# few sites. Removing those sites would cool the gas. A wave with momentum k lands k steps *below*
+# the centre, which gives the axis its sign.
+
+# %%
+sites, shots = 48, 2000
+gas = sl.thermal_state(sl.targets.hopping(sites, periodic=True), temperature=0.2, atoms=19)
+microscope = sl.compile_unitary(sl.targets.dft(sites))
+momenta = -2 * (np.arange(sites) - sites // 2) / sites
+exact = sl.mean_occupations(microscope, gas)
+seen = sl.sample(microscope, gas, shots=shots, seed=0).mean(axis=0)
+errors = np.sqrt(seen * (1 - seen) / shots)
+
+
+def entropy(filling):
+    return scipy.stats.bernoulli.entropy(np.clip(filling, 0, 1)) / np.log(2)
+
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+left.plot(momenta, exact, label="exact")
+left.errorbar(momenta, seen, errors, fmt=".", label=f"{shots} images")
+left.set(ylabel="occupation n(k)", title="The Fermi-Dirac distribution")
+spread = abs(entropy(seen + errors) - entropy(seen - errors)) / 2
+right.plot(momenta, entropy(exact), label="exact")
+right.errorbar(momenta, entropy(seen), spread, fmt=".", label=f"{shots} images")
+right.axhline(entropy(19 / sites), color="0.5", linestyle="--", label="before the transform")
+right.set(ylabel="entropy of the site (bits)", title="Entropy gathers at the Fermi surface")
+for ax in (left, right):
+    ax.set_xlabel("momentum k (π / lattice spacing)")
+figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+figure.suptitle("A Fermi gas at T = 0.2 J, after the Fourier transform")
+figure.savefig(figures / "03_thermal_gas.png")
