@@ -4,6 +4,7 @@ The result may share memory with the argument, so callers never write to it.
 """
 
 import contextlib
+import functools
 import math
 import numbers
 import operator
@@ -23,6 +24,8 @@ from superlattice.limits import require_dense
 
 def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
     """A whole number that is at least ``minimum``. It may be written as a float, such as 1e3."""
+    if type(value) is int and value >= minimum:
+        return value
     if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) <= 2**53:
         value = int(value)
     try:
@@ -36,6 +39,8 @@ def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
 
 def as_real(value: Any, name: str) -> float:
     """A finite real number."""
+    if type(value) is float and math.isfinite(value):
+        return value
     if getattr(value, "shape", None) == ():
         value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
@@ -78,7 +83,7 @@ def as_numbers(value: Any, name: str) -> NDArray[Any]:
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must be an array of numbers, not {value!r:.60}.")
     finite = np.isfinite(array)
-    if not finite.all():
+    if np.count_nonzero(finite) < finite.size:
         first = np.argwhere(~finite)[0].tolist()
         raise InputError(
             f"{name} must be finite, but has {finite.size - finite.sum()} NaN or infinite "
@@ -122,7 +127,7 @@ def tolerance_of(array: NDArray[Any]) -> float:
     """How far from exact an array of this precision may be: 1e-10 for doubles, 1e-5 for singles."""
     if array.dtype.kind not in "fc":
         return 1e-10
-    return {16: 1e-2, 32: 1e-5}.get(np.finfo(array.dtype).bits, 1e-10)
+    return {16: 1e-2, 32: 1e-5}.get(8 * array.real.itemsize, 1e-10)
 
 
 def as_square(value: Any, name: str) -> NDArray[Any]:
@@ -150,12 +155,13 @@ def unitarity_error(matrix: NDArray[Any], name: str, *, at_least: float = 0.0) -
 
     It is refused above the tolerance of its precision, which is ``at_least`` this much.
     """
-    tolerance = max(tolerance_of(matrix), at_least)
     unitary = np.ascontiguousarray(matrix, dtype=complex)
     # The probe costs O(N^2). Only a suspect pays for the O(N^3) product.
-    if np.abs(_probe(read_only(unitary))).max() <= 1e-12:
+    probe = _probe(len(unitary))
+    echo = _echo(read_only(unitary), probe, -probe)
+    if echo <= 1e-24:
         return 0.0
-    deviation = deviation_from_isometry(unitary)
+    tolerance, deviation = max(tolerance_of(matrix), at_least), deviation_from_isometry(unitary)
     if not deviation <= tolerance:
         advice = (
             "If it was rounded, pass superlattice.nearest_unitary(matrix) instead."
@@ -228,20 +234,23 @@ def read_only(array: NDArray[Any]) -> NDArray[Any]:
     return view
 
 
+@functools.lru_cache(maxsize=16)
+def _probe(size: int) -> ComplexArray:
+    """A fixed vector with irregular unit entries: the golden angle, chirped."""
+    return read_only(np.exp(2.399963229728653j * np.arange(size) ** 2))
+
+
 @kernel
-def _probe(matrix: ComplexArray) -> ComplexArray:
-    """(U†U - 1) v, for a fixed v with irregular unit entries."""
-    size = len(matrix)
-    probe = np.empty(size, np.complex128)
-    echo = np.empty(size, np.complex128)
-    for column in range(size):
-        angle = 2.399963229728653 * column * column  # the golden angle, chirped
-        probe[column] = complex(math.cos(angle), math.sin(angle))
-        echo[column] = -probe[column]
-    for row in range(size):
+def _echo(matrix: ComplexArray, probe: ComplexArray, echo: ComplexArray) -> float:
+    """Add U†U probe to ``echo``, and give its largest squared entry."""
+    for row in range(len(matrix)):
         image = 0j
-        for column in range(size):
+        for column in range(len(matrix)):
             image += matrix[row, column] * probe[column]
-        for column in range(size):
+        for column in range(len(matrix)):
             echo[column] += matrix[row, column].conjugate() * image
-    return echo
+    largest = 0.0
+    for column in range(len(matrix)):
+        size = echo[column].real ** 2 + echo[column].imag ** 2
+        largest = size if size > largest or size != size else largest
+    return largest

@@ -5,7 +5,8 @@ The disk cache and one option use private parts of Numba. A release without them
 
 import contextlib
 import functools
-from collections.abc import Callable
+import gc
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeVar, cast
 
 import numba
@@ -13,14 +14,32 @@ import numba
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # No "nnan" or "ninf": a NaN must stay visible.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile ``function`` on first use, and cache it on disk wherever that is possible."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    """Compile ``function`` on first use, and cache it on disk wherever that is possible.
+
+    It must get all its arrays from its caller. It then compiles much sooner.
+    """
+    return _compiled(function, _OPTIONS | _without_reference_counts())
+
+
+def allocating_kernel(function: _Function) -> _Function:
+    """A `kernel` that may make arrays of its own."""
+    return _compiled(function, _OPTIONS)
+
+
+def _compiled(function: _Function, options: dict[str, Any]) -> _Function:
+    dispatcher = numba.njit(**options)(function)
     if dispatcher is function:
         return cast(_Function, _refuse_without_jit)
+    dispatcher.compile = _without_collecting_garbage()(dispatcher.compile)
     with contextlib.suppress(Exception):  # no writable folder, or a Numba that caches otherwise
         dispatcher._cache = _optional_cache()(function)
     return cast(_Function, dispatcher)
@@ -29,7 +48,21 @@ def kernel(function: _Function) -> _Function:
 def inlined(function: _Function) -> _Function:
     """Mark a helper of a kernel, so that calling it costs nothing in an inner loop."""
     options = _OPTIONS | _without_reference_counts()
-    return cast(_Function, numba.njit(forceinline=True, **options)(function))
+    return cast(
+        _Function, numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function)
+    )
+
+
+@contextlib.contextmanager
+def _without_collecting_garbage() -> Iterator[None]:
+    """Compiling sets off many collections, each of which searches all that a framework imported."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @functools.cache

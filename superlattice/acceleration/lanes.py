@@ -9,6 +9,7 @@ In memory a *slot* is eight real parts followed by eight imaginary parts. Slots 
 checked.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -32,9 +33,9 @@ _FUSE = ("contract", "reassoc")
 
 def empty_slots(*shape: int) -> FloatArray:
     """Zeros of shape ``(*shape, 2, LANES)``, aligned so that no load straddles a cache line."""
-    size = int(np.prod(shape)) * 2 * LANES
+    size = math.prod(shape) * 2 * LANES
     padded = np.zeros(size + LANES)
-    start = -padded.ctypes.data % 64 // 8
+    start = -padded.__array_interface__["data"][0] % 64 // 8
     return padded[start : start + size].reshape(*shape, 2, LANES)
 
 

@@ -27,7 +27,7 @@ _LARGEST_ELIMINATED = 1024  # sites of a sparse matrix that is also tried as a d
 def chain_cells(unitary: Matrix) -> Network:
     """The exact cells of a unitary, by cuts or by elimination, whichever is shallower."""
     sites = unitary.shape[0]
-    if not is_sparse(unitary) and abs(unitary[0, sites // 4 :]).max() > OUTSIDE_BAND:
+    if not is_sparse(unitary) and abs(unitary[0, -1]) > OUTSIDE_BAND and sites > 1:
         return eliminate(unitary)
     width = bandwidth(unitary)
     if not width:

@@ -31,6 +31,7 @@ from superlattice.acceleration.lanes import (
     transpose,
 )
 from superlattice.acceleration.threads import thread_count
+from superlattice.acceleration.trigonometry import turns_of
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.compiling.network import NEGLIGIBLE, Network
 from superlattice.inputs import read_only
@@ -54,18 +55,11 @@ def eliminate(unitary: ComplexArray) -> Network:
     else:
         _run_sweeps_with_helper(tiles, facing, rotations, size)
 
-    from_bottom, columns = np.arange(size)[::-1], np.arange(size)
-    tile = from_bottom // LANES, columns // LANES
-    slot = np.where(facing[tile] == 0, columns, from_bottom) % LANES
-    index = np.where(facing[tile] == 0, from_bottom, columns) % LANES
-    phases = np.arctan2(tiles[*tile, slot, 1, index], tiles[*tile, slot, 0, index]) / math.tau
-    del tiles
-
-    # NumPy's arctan2 is vectorised, and Numba's is not.
+    phases, lower = np.empty(size), np.empty(rotations.shape[1], dtype=np.int32)
     cos, real, imag, sin = rotations
-    theta, phi = np.arctan2(sin, cos, out=sin), np.arctan2(imag, real, out=imag)
-    lower = np.empty(len(theta), dtype=np.int32)
-    _order_in_time(theta, phi, phases, lower, cos, real)
+    _to_turns(cos, sin)
+    _to_turns(real, imag)
+    _order_in_time(tiles, facing, sin, imag, phases, lower, cos, real)
     return Network.on_chain(lower, cos, real, phases)
 
 
@@ -190,7 +184,16 @@ def _run_sweeps(
 
 
 @kernel
+def _to_turns(real: FloatArray, imag: FloatArray) -> None:
+    """Replace ``imag`` by the arguments of the complex numbers."""
+    for index in range(len(real)):
+        imag[index] = turns_of(real[index], imag[index])
+
+
+@kernel
 def _order_in_time(
+    tiles: FloatArray,
+    facing: IntArray,
     theta: FloatArray,
     phi: FloatArray,
     phases: FloatArray,
@@ -198,12 +201,18 @@ def _order_in_time(
     ordered_theta: FloatArray,
     ordered_phi: FloatArray,
 ) -> None:
-    """List the rotations as cells, in turns.
+    """Read off the diagonal's phases, and list the rotations as cells.
 
     U = (row rotations)† D (column rotations)†: the column sweeps come first, then the row sweeps
     backwards. The diagonal D moves to the end through the latter.
     """
     size = len(phases)
+    for column in range(size):
+        row = size - 1 - column
+        strip, block = row // LANES, column // LANES
+        slot, index = (row, column) if facing[strip, block] else (column, row)
+        parts = tiles[strip, block, slot % LANES]
+        phases[column] = turns_of(parts[0, index % LANES], parts[1, index % LANES])
     front, back = 0, len(theta) - 1
     for sweep in range(size - 1):
         for line in range(sweep + 1):
@@ -216,5 +225,5 @@ def _order_in_time(
                 shift = phases[site] - phases[site + 1]
                 back -= 1
             lower[cell] = site
-            ordered_theta[cell] = theta[at] / math.tau
-            ordered_phi[cell] = phi[at] / math.tau + shift
+            ordered_theta[cell] = theta[at]
+            ordered_phi[cell] = phi[at] + shift

@@ -10,7 +10,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from superlattice.acceleration.jit import kernel
+from superlattice.acceleration.jit import allocating_kernel
 from superlattice.acceleration.lanes import LANES, conjugate, empty_slots, load, store, total
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
 from superlattice.compiling.network import NEGLIGIBLE, Network, compose, turns
@@ -135,7 +135,7 @@ def _packed(states: ComplexArray) -> FloatArray:
     return slots
 
 
-@kernel
+@allocating_kernel
 def _distance(
     states: FloatArray,
     wanted: FloatArray,

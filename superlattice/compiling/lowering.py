@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from superlattice.arrays import Shape
+from superlattice.acceleration.jit import kernel
+from superlattice.arrays import FloatArray, IntArray, Shape
 from superlattice.compiling.composite import light_composite
 from superlattice.compiling.mesh import schedule
 from superlattice.compiling.network import Network
@@ -15,6 +16,7 @@ from superlattice.inputs import as_choice
 from superlattice.native.program import Program, assemble
 from superlattice.native.pulses import LOCAL_Z, Pulses
 
+_UNLIT = -2
 _SCHEMES = {
     "z2x2": light_z2x2,
     "robust": light_robust,
@@ -33,15 +35,31 @@ def lower(network: Network, shape: Shape, scheme: str, *, buffer_columns: int = 
     mesh = schedule(network, shape)
     lighting = _SCHEMES[scheme](mesh)
 
-    kinds = np.full(2 * len(lighting.angles) - 1, LOCAL_Z)
-    kinds[1::2] = np.repeat(mesh.pairings, lighting.pulses.shape[1])
-    x_angles, z_angles = math.tau * lighting.pulses.ravel(), lighting.angles
-    lit = z_angles.any(axis=1)
-    if not lit.all():
-        kinds, z_angles = np.delete(kinds, 2 * np.flatnonzero(~lit)), z_angles[lit]
-    z_angles *= math.tau
+    z_angles = lighting.angles
+    kinds = np.empty(2 * len(z_angles) - 1, dtype=np.int64)
+    kinds[::2], kinds[1::2] = LOCAL_Z, mesh.pairings.repeat(lighting.pulses.shape[1])
+    x_angles = math.tau * lighting.pulses.ravel()
+    if (count := _drop_unlit(z_angles, kinds)) < len(z_angles):
+        kinds, z_angles = (
+            kinds[kinds != _UNLIT],
+            z_angles[:count].copy() if count < 0.9 * len(z_angles) else z_angles[:count],
+        )
     return assemble(
         Pulses(shape, kinds, x_angles, z_angles),
         math.tau * lighting.global_phase,
         buffer_columns=buffer_columns,
     )
+
+
+@kernel
+def _drop_unlit(angles: FloatArray, kinds: IntArray) -> int:
+    """Move the lit layers to the front, in radians, and mark the others. Returns their number."""
+    count = 0
+    for layer in range(len(angles)):
+        lit = False
+        for site in range(angles.shape[1]):
+            lit |= angles[layer, site] != 0
+            angles[count, site] = math.tau * angles[layer, site]
+        kinds[2 * layer] = LOCAL_Z if lit else _UNLIT
+        count += lit
+    return count

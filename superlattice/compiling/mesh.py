@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superlattice.acceleration.jit import kernel
+from superlattice.acceleration.jit import allocating_kernel, kernel
 from superlattice.arrays import FloatArray, IntArray, Shape
 from superlattice.compiling.network import Network
 from superlattice.limits import require_program_size
@@ -31,7 +31,8 @@ def schedule(network: Network, shape: Shape) -> Mesh:
     """Place every cell in its earliest layer. No layer is left empty."""
     layers, pairings = assign_layers(network, shape)
     require_program_size(len(pairings), len(network.phases))
-    theta, phi = np.zeros((2, len(pairings), len(network.phases)))
+    size = len(pairings), len(network.phases)
+    theta, phi = np.zeros(size), np.zeros(size)
     _scatter(layers, network.lower, network.theta, network.phi, theta, phi)
     return Mesh(shape, pairings, theta, phi, network.phases)
 
@@ -73,9 +74,12 @@ def _alternate(
     """Schedule cells along one axis in layers of alternating parity, starting with the better."""
     options = []
     for first_parity in (0, 1):
-        layers = np.empty(len(lower), dtype=np.int32)
-        used = _earliest_layers(lower, upper, positions, sites, first_parity, layers)
-        options.append((layers, (used + first_parity) % 2))
+        layers, free_from = np.empty(len(lower), dtype=np.int32), np.zeros(sites, dtype=np.int64)
+        parities = np.zeros(2 * len(lower) + 2, dtype=np.int64)
+        depth = _earliest_layers(lower, upper, positions, first_parity, free_from, layers, parities)
+        options.append((layers, parities[:depth].copy()))
+        if len(lower) > (depth - 1) * (sites // 2) - (depth - 1) // 2 * (1 - sites % 2):
+            break  # one layer less could not hold the cells
     return min(options, key=lambda option: len(option[1]))
 
 
@@ -84,35 +88,33 @@ def _earliest_layers(
     lower: IntArray,
     upper: IntArray,
     positions: IntArray,
-    sites: int,
     first_parity: int,
+    free_from: IntArray,
     layers: IntArray,
-) -> IntArray:
-    """Fill ``layers``, numbered without gaps, and return the time step of each."""
-    free_from = np.zeros(sites, np.int64)
+    parities: IntArray,
+) -> int:
+    """Fill ``layers``, numbered without gaps, and the parity of each. Returns the depth."""
     steps = 0
     for cell in range(len(lower)):
-        step = max(free_from[lower[cell]], free_from[upper[cell]])
+        low, high = np.uint64(lower[cell]), np.uint64(upper[cell])
+        step = max(free_from[low], free_from[high])
         step += (step + first_parity + positions[cell]) & 1
-        free_from[lower[cell]] = free_from[upper[cell]] = step + 1
-        layers[cell] = step
+        free_from[low] = free_from[high] = step + 1
+        layers[cell], parities[np.uint64(step)] = step, 1
         steps = max(steps, step + 1)
 
-    number = np.zeros(steps, np.int64)
-    for cell in range(len(layers)):
-        number[layers[cell]] = 1
-    used, depth = np.zeros(steps, np.int64), 0
-    for step in range(steps):
-        if number[step]:
-            number[step], used[depth] = depth, step
-            depth += 1
+    depth = 0
+    for step in range(steps):  # for now, `parities` holds the layer of each time step
+        depth, parities[step] = depth + parities[step], depth
     if depth < steps:
         for cell in range(len(layers)):
-            layers[cell] = number[layers[cell]]
-    return used[:depth]
+            layers[cell] = parities[layers[cell]]
+    for step in range(steps):  # a step that is not used has the number of the next that is
+        parities[parities[step]] = (step + first_parity) & 1
+    return depth
 
 
-@kernel
+@allocating_kernel
 def _first_fit(
     order: IntArray,
     lower: IntArray,

@@ -44,7 +44,7 @@ class Network:
         cls, lower: IntArray, theta: FloatArray, phi: FloatArray, phases: FloatArray
     ) -> "Network":
         """A network on a 1D lattice. Cells with θ = 0 are dropped."""
-        if not theta.all():
+        if np.count_nonzero(theta) < len(theta):
             lower, theta, phi = (array[theta != 0] for array in (lower, theta, phi))
         lower = lower.astype(np.int32, copy=False)
         return cls(lower, lower + 1, theta, phi, phases)

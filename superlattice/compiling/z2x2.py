@@ -35,11 +35,12 @@ class Lighting:
 def light_z2x2(mesh: Mesh) -> Lighting:
     """The paper's angles for a mesh."""
     angles = np.zeros((2 * len(mesh.pairings) + 1, len(mesh.phases)))
-    owed = _light_cells(mesh.pairings, partners(mesh.shape), mesh.theta, mesh.phi, angles)
-    closing = owed + mesh.phases
+    owed, pulses = np.zeros(len(mesh.phases)), np.empty((len(mesh.pairings), 2))
+    _light_cells(mesh.pairings, partners(mesh.shape), mesh.theta, mesh.phi, angles, owed)
+    closing, pulses[:] = wrap_turns(owed + mesh.phases), (0.25, 0.75)
     offset = _commonest(closing)
-    angles[-1] = wrap_turns(closing - offset)
-    return Lighting(angles, np.full((len(mesh.pairings), 2), (0.25, 0.75)), offset)
+    angles[-1] = wrap_turns(closing - offset) if offset else closing
+    return Lighting(angles, pulses, offset)
 
 
 def wrap_turns(angles: FloatArray) -> FloatArray:
@@ -51,8 +52,11 @@ def wrap_turns(angles: FloatArray) -> FloatArray:
 
 def _commonest(angles: FloatArray) -> float:
     """A phase that many sites share, such as the sign of idle wells: a free global phase."""
-    ordered = np.sort(wrap_turns(angles))
-    starts = np.flatnonzero(np.diff(ordered, prepend=-1) > 50 * ROUNDING)
+    ordered = np.sort(angles)
+    apart = ordered[1:] - ordered[:-1] > 50 * ROUNDING
+    if np.count_nonzero(apart) == len(apart):
+        return 0.0
+    starts = np.flatnonzero(np.append(True, apart))
     counts = np.diff(starts, append=len(ordered))
     unlit = counts[0] if ordered[0] == 0 else 0
     return float(ordered[starts[counts.argmax()]]) if counts.max() > unlit + 1 else 0.0
@@ -71,9 +75,9 @@ def _light_cells(
     thetas: FloatArray,
     phis: FloatArray,
     angles: FloatArray,
-) -> FloatArray:
-    """Fill the outer and inner angles, and return the phase that each site still owes."""
-    owed = np.zeros(angles.shape[1])
+    owed: FloatArray,
+) -> None:
+    """Fill the outer and inner angles, and the phase that each site still owes."""
     for layer in range(len(pairings)):
         for lower in range(len(owed)):
             upper = partner_table[pairings[layer], lower]
@@ -92,4 +96,3 @@ def _light_cells(
                 angles[2 * layer, upper] = difference
             angles[2 * layer + 1, upper] = 2 * theta
             owed[lower], owed[upper] = fraction(on_lower), fraction(on_upper)
-    return owed

@@ -20,6 +20,7 @@ from superlattice.acceleration.threads import (
     split_range,
     thread_count,
 )
+from superlattice.acceleration.trigonometry import LARGEST_ANGLE, cos_sin
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.inputs import read_only
 from superlattice.native.lattice import one_atom_states, partners
@@ -28,7 +29,7 @@ from superlattice.progress import with_progress
 
 _AMPLITUDES_AT_ONCE = 2**21
 _LAYERS_PER_PASS = 16
-_WORK_PER_THREAD = 20_000_000  # site updates that outweigh starting a thread
+_WORK_PER_THREAD = 4_000_000  # site updates that outweigh starting a thread
 
 
 def propagate(pulses: Pulses, states: ComplexArray) -> ComplexArray:
@@ -64,6 +65,7 @@ def propagate_variants(
     """Run the pulses once for each set of angles, given along a new first axis."""
     sites, batch = states.shape
     results = np.empty((len(x_angles), sites, batch), dtype=complex)
+    per_pass = min(_LAYERS_PER_PASS, len(pulses.layers)) if batch > LANES and sites < 2**18 else 1
     _propagate(
         pulses.kinds,
         pulses.layers,
@@ -74,6 +76,9 @@ def propagate_variants(
         read_only(np.ascontiguousarray(states, dtype=complex)),
         empty_slots(-(-batch // LANES) * sites),
         results,
+        np.empty((per_pass, 2, sites), dtype=complex),
+        np.empty((2, sites)),
+        np.empty((-(-batch // LANES), 2), dtype=np.int64),
         current_watch(),
     )
     return results
@@ -83,17 +88,10 @@ def fused_layer(pulses: Pulses, index: int) -> tuple[ComplexArray, ComplexArray,
     """``keep``, ``cross`` and the partner of every site, for one layer."""
     layer = pulses.layers[index]
     partner = partners(pulses.shape)[layer[4]]
-    keep, cross = np.empty((2, pulses.sites), dtype=complex)
-    _fuse(
-        pulses.kinds,
-        layer,
-        partner,
-        _by_site(pulses.x_angles, 1),
-        read_only(pulses.z_angles),
-        keep,
-        cross,
-    )
-    return keep, cross, partner
+    fused, angles = np.empty((2, pulses.sites), dtype=complex), read_only(pulses.z_angles)
+    x_angles = _by_site(pulses.x_angles, 1)
+    _fuse(pulses.kinds, layer, partner, x_angles, angles, fused, np.empty((2, pulses.sites)))
+    return fused[0], fused[1], partner
 
 
 def _by_site(x_angles: FloatArray, axes: int) -> FloatArray:
@@ -110,21 +108,24 @@ def _fuse(
     partner: IntArray,
     x_angles: FloatArray,
     z_angles: FloatArray,
-    keep: ComplexArray,
-    cross: ComplexArray,
+    fused: ComplexArray,
+    phases: FloatArray,
 ) -> None:
-    """Multiply the pulses of one layer together, into ``keep`` and ``cross``."""
+    """Multiply the pulses of one layer together. The rows of ``fused`` are keep and cross."""
+    keep, cross = fused[0], fused[1]
     for site in range(len(keep)):
         keep[site], cross[site] = 1, 0
     z_index, x_index = layer[2], layer[3]
     for position in range(layer[0], layer[1]):
         if kinds[position] == LOCAL_Z:
             for site in range(len(keep)):
-                angle = z_angles[z_index, site]
-                if angle != 0:
+                phases[0, site], phases[1, site] = cos_sin(z_angles[z_index, site])
+            for site in range(len(keep)):
+                angle, phase = z_angles[z_index, site], complex(phases[0, site], phases[1, site])
+                if abs(angle) > LARGEST_ANGLE:
                     phase = complex(math.cos(angle), math.sin(angle))
-                    keep[site] *= phase
-                    cross[site] *= phase
+                keep[site] *= phase
+                cross[site] *= phase
             z_index += 1
         else:
             cos, sin = math.cos(x_angles[x_index, 0] / 2), math.sin(x_angles[x_index, 0] / 2)
@@ -153,8 +154,7 @@ def _apply(
     first: int,
     cone: IntArray,
     partner: IntArray,
-    keep: ComplexArray,
-    cross: ComplexArray,
+    fused: ComplexArray,
 ) -> None:
     """Apply a fused layer to the sites within ``cone``, of the strip that starts at ``first``."""
     for signed_site in range(cone[0], cone[1] + 1):
@@ -163,8 +163,8 @@ def _apply(
         if other >= site:  # an unpaired site is its own partner, with cross = 0
             slots = first + signed_site, first + partner[site]
             lower, upper = load(strips, slots[0]), load(strips, slots[1])
-            store(strips, slots[0], keep[site] * lower + cross[site] * upper)
-            store(strips, slots[1], keep[other] * upper + cross[other] * lower)
+            store(strips, slots[0], fused[0, site] * lower + fused[1, site] * upper)
+            store(strips, slots[1], fused[0, other] * upper + fused[1, other] * lower)
 
 
 @inlined
@@ -203,13 +203,12 @@ def _propagate(
     states: ComplexArray,
     strips: FloatArray,
     results: ComplexArray,
+    fused: ComplexArray,
+    phases: FloatArray,
+    cones: IntArray,
     watch: FloatArray,
 ) -> None:
-    sites, batch = states.shape
-    per_pass = min(_LAYERS_PER_PASS, len(layers)) if batch > LANES and sites < 2**18 else 1
-    keep = np.empty((per_pass, sites), np.complex128)
-    cross = np.empty((per_pass, sites), np.complex128)
-    cones = np.empty((len(strips) // sites, 2), np.int64)
+    sites, per_pass = len(states), len(fused)
     for variant in range(len(results)):
         _pack(states, strips, cones)
         for start in range(0, len(layers), per_pass):
@@ -219,7 +218,7 @@ def _propagate(
                 partner = partner_table[layer[4]]
                 _fuse(
                     kinds, layer, partner, x_angles[variant], z_angles[variant],
-                    keep[step], cross[step],
+                    fused[step], phases,
                 )  # fmt: skip
             for strip in range(len(cones)):
                 cone = cones[strip]
@@ -228,7 +227,7 @@ def _propagate(
                     reach = row_length if pairing < 2 else 1
                     cone[0], cone[1] = max(cone[0] - reach, 0), min(cone[1] + reach, sites - 1)
                     partner = partner_table[pairing]
-                    _apply(strips, strip * sites, cone, partner, keep[step], cross[step])
+                    _apply(strips, strip * sites, cone, partner, fused[step])
                 if not advance(watch, count * sites * LANES):
                     return
         _unpack(strips, results[variant])

@@ -6,7 +6,7 @@ order one sign changes per term, so each term costs O(k).
 
 import numpy as np
 
-from superlattice.acceleration.jit import inlined, kernel
+from superlattice.acceleration.jit import allocating_kernel, inlined
 from superlattice.acceleration.lanes import LANES, empty_slots, lane, load, store
 from superlattice.acceleration.threads import (
     advance,
@@ -84,7 +84,7 @@ def _minors(rows: FloatArray, found: int, work: FloatArray, watch: FloatArray) -
             product = product * load(work, sums + column)
 
 
-@kernel
+@allocating_kernel
 def _sample(
     columns: ComplexArray,
     orders: IntArray,

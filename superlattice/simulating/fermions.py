@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from superlattice.acceleration.jit import inlined, kernel
+from superlattice.acceleration.jit import allocating_kernel, inlined
 from superlattice.acceleration.lanes import LANES, empty_slots, load, store
 from superlattice.acceleration.threads import (
     advance,
@@ -154,7 +154,7 @@ def _entry(vectors: FloatArray, row: int, site: int) -> complex:
     return complex(vectors[row, block, 0, index], vectors[row, block, 1, index])
 
 
-@kernel
+@allocating_kernel
 def _sample(
     vectors: FloatArray,
     filled: BoolArray,

@@ -10,6 +10,8 @@ import numpy as np
 import pytest
 
 import superlattice as sl
+from superlattice.acceleration.jit import kernel
+from superlattice.acceleration.trigonometry import cos_sin, turns_of
 from tests.oracles import assert_close, haar
 
 MAIN_JOB = """
@@ -91,3 +93,28 @@ print(abs(sl.Program(2, [sl.GlobalX(3.141592653589793, 0)]).unitary()[0, 1]))
 def test_without_the_jit_the_error_says_why(tmp_path):
     with pytest.raises(AssertionError, match="cannot run with NUMBA_DISABLE_JIT"):
         python(MAIN_JOB, tmp_path, NUMBA_DISABLE_JIT="1")
+
+
+@kernel
+def trigonometry(angles, points, results):
+    for index in range(len(angles)):
+        results[0, index], results[1, index] = cos_sin(angles[index])
+        results[2, index] = turns_of(points[index].real, points[index].imag)
+
+
+def test_trigonometry_is_exact_to_rounding():
+    rng, results = np.random.default_rng(0), np.empty((3, 100_000))
+    angles = rng.uniform(-1, 1, 100_000) * 10 ** rng.uniform(-9, 6, 100_000)
+    points = (rng.normal(size=200_000) * 10 ** rng.uniform(-3, 0, 200_000)).view(complex)
+    angles[0], points[:6] = 0, [0, 2, 3j, -1, -5j, 1 + 1j]
+    trigonometry(angles, points, results)
+    assert np.abs(results[:2] - [np.cos(angles), np.sin(angles)]).max() < 3e-16
+    assert np.allclose(results[2], np.angle(points) / (2 * np.pi), rtol=2e-15, atol=0)
+    assert results[:, 0].tolist() == [1, 0, 0]
+    assert results[2, :6].tolist() == [0, 0, 0.25, 0.5, -0.25, 0.125]
+
+
+def test_a_huge_angle():
+    angles = np.array([1e7, -3e15, 1e300, 0.5])
+    found = sl.simulate(sl.Program(4, [sl.LocalZ(angles)]), np.ones(4))
+    assert np.abs(found - np.exp(1j * angles)).max() < 1e-15
