@@ -23,7 +23,7 @@ from pennylane_superlattice.lowering.rules import Lowering
 from pennylane_superlattice.lowering.tapes import LoweredTape, lower_tape
 from pennylane_superlattice.parameters import all_values, fingerprint, is_traced
 from superlattice import Program
-from superlattice.interface import Apparatus, arrays, inputs, with_progress
+from superlattice.interface import Apparatus, Experiment, arrays, inputs, with_progress
 
 DeviceSeed: TypeAlias = arrays.Seed | Literal["global"]
 
@@ -49,7 +49,9 @@ class LatticeDevice(Device):
         """The program that a tape runs as."""
 
     @abstractmethod
-    def _run(self, tape: LoweredTape, values: Values) -> tuple[list[Result], Program]:
+    def _run(
+        self, tape: LoweredTape, values: Values, compiled: Experiment | None
+    ) -> tuple[list[Result], Program]:
         """The flat results of a tape, and the program that gave them."""
 
     def preprocess_transforms(
@@ -122,9 +124,11 @@ class LatticeDevice(Device):
         with as_device_errors(), qml.QueuingManager.stop_recording():
             return lower_tape(tape, self.wires, lowering)
 
-    def run_lowered(self, tape: LoweredTape, values: Values) -> list[Result]:
+    def run_lowered(
+        self, tape: LoweredTape, values: Values, compiled: Experiment | None
+    ) -> list[Result]:
         """The result of each measurement, for one entry of the shot vector after the other."""
-        results, program = self._run(tape, values)
+        results, program = self._run(tape, values, compiled)
         if self.tracker.active:
             shots = {"shots": tape.shots.total_shots} if tape.shots else {}
             counts = shots | dataclasses.asdict(program.resources)

@@ -12,7 +12,7 @@ from pennylane_superlattice.devices.lattice_device import DeviceSeed, LatticeDev
 from pennylane_superlattice.lowering.leaves import Values
 from pennylane_superlattice.lowering.rules import Lowering
 from pennylane_superlattice.lowering.tapes import LoweredTape
-from superlattice.interface import as_scheme, qudit
+from superlattice.interface import Experiment, as_scheme, qudit
 
 
 class QuditDevice(LatticeDevice):
@@ -67,7 +67,9 @@ class QuditDevice(LatticeDevice):
         qubits = qudit.require_qudit_width(len(tape.site_of))
         return qudit.compile_qudit(tape.operations(values), qubits, self._scheme)
 
-    def _run(self, tape: LoweredTape, values: Values) -> tuple[list[Result], sl.Program]:
+    def _run(
+        self, tape: LoweredTape, values: Values, compiled: Experiment | None
+    ) -> tuple[list[Result], sl.Program]:
         program, position = self.program_of(tape, values), dict(tape.site_of)
         state = sl.simulate(program, np.eye(1, program.sites)[0]).reshape((2,) * len(position))
         readout = qml.tape.QuantumScript(

@@ -135,8 +135,11 @@ class SuperlatticeDevice(LatticeDevice):
         apparatus = self.apparatus_for(tape)
         return apparatus.experiment(apparatus.circuit(tape.operations(values)))
 
-    def _run(self, tape: LoweredTape, values: Values) -> tuple[list[Result], Program]:
-        experiment, measurements = self._experiment(tape, values), tape.measurements_at(values)
+    def _run(
+        self, tape: LoweredTape, values: Values, compiled: Experiment | None
+    ) -> tuple[list[Result], Program]:
+        experiment = compiled or self._experiment(tape, values)
+        measurements = tape.measurements_at(values)
         require_meaning(measurements, experiment, tape.site_of)
         if tape.shots:
             results = measure_with_shots(

@@ -36,7 +36,8 @@ class Differentiator:
         adjoint.require_exact_gradients(
             self._circuit, lambda: all(quantity.conserving() for quantity in self._quantities)
         )
-        self._state = apparatus.experiment(self._circuit).ideal_orbitals()
+        self.experiment = apparatus.experiment(self._circuit)
+        self._state = self.experiment.ideal_orbitals()
 
     def vjp(self, cotangents: Values) -> list[NDArray[Any]]:
         """The gradient of ``Re sum(cotangent * result)``."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from autograd import numpy as anp
 from autograd.extend import defvjp_argnums, primitive
-from autograd.tracer import isbox
+from autograd.tracer import getval, isbox
 from pennylane.exceptions import DeviceError
 from pennylane.typing import Result, TensorLike
 
@@ -17,12 +17,15 @@ from pennylane_superlattice.gradients.jobs import Job, has_derivative
 
 def evaluate(job: Job, values: Sequence[TensorLike]) -> list[Result]:
     """A job's results, which autograd can differentiate."""
-    results = [r if isinstance(r, dict) else np.asarray(r) for r in job.run(values)]
-    if not any(map(isbox, values)):
+    moving = [index for index, value in enumerate(values) if isbox(value)]
+    results = [
+        r if isinstance(r, dict) else np.asarray(r) for r in job.run([*map(getval, values)], moving)
+    ]
+    if not moving:
         return results
     outputs = [index for index, result in enumerate(results) if has_derivative(result)]
     if len(results) == 1 and not job.is_adjoint:  # it is needed, so there is no reason to wait
-        job.require_allowed([index for index, value in enumerate(values) if isbox(value)], outputs)
+        job.require_allowed(moving, outputs)
     attached = _attach(*values, job=job, results={index: results[index] for index in outputs})
     for position, index in enumerate(outputs):
         results[index] = attached[position]

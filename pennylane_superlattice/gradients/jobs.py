@@ -8,6 +8,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
+from pennylane.exceptions import DeviceError
 from pennylane.measurements import MeasurementProcess, VarianceMP
 from pennylane.typing import Result, TensorLike
 
@@ -22,8 +23,8 @@ from pennylane_superlattice.gradients.allowed import (
 from pennylane_superlattice.gradients.shift_rules import Rule, shift_rule
 from pennylane_superlattice.lowering.leaves import Values
 from pennylane_superlattice.lowering.tapes import LoweredTape
-from pennylane_superlattice.parameters import fingerprint, to_numpy
-from superlattice.interface import Apparatus, with_progress
+from pennylane_superlattice.parameters import to_numpy
+from superlattice.interface import Apparatus, Experiment, with_progress
 
 Evaluate: TypeAlias = Callable[["Job", Sequence[TensorLike]], list[Result]]
 """Runs a job within one framework, so that it can differentiate the results."""
@@ -37,7 +38,9 @@ _WHILE_SHIFTED = (
 class Runner(Protocol):
     """What a job needs of its device."""
 
-    def run_lowered(self, tape: LoweredTape, values: Values) -> list[Result]:
+    def run_lowered(
+        self, tape: LoweredTape, values: Values, compiled: Experiment | None
+    ) -> list[Result]:
         """The result of each measurement, for one entry of the shot vector after the other."""
 
     def apparatus_for(self, tape: LoweredTape) -> Apparatus | None:
@@ -67,10 +70,15 @@ class Job:
         """The measurement and the number of shots behind each result."""
         return [(m, shots) for shots in self.tape.shots or [None] for m in self.tape.measurements]
 
-    def run(self, values: Sequence[TensorLike]) -> list[Result]:
-        """The results, outside any framework."""
+    def run(self, values: Sequence[TensorLike], moving: Sequence[int] = ()) -> list[Result]:
+        """The results, outside any framework. A gradient by ``moving`` will share this run."""
+        arrays, compiled = [to_numpy(value) for value in values], None
+        if moving and self.is_adjoint:
+            with contextlib.suppress(DeviceError):  # it is refused if it is really asked for
+                self.require_allowed(moving, ())
+                compiled = self.differentiator(arrays, moving).experiment
         with self._working():
-            return self.device.run_lowered(self.tape, [to_numpy(value) for value in values])
+            return self.device.run_lowered(self.tape, arrays, compiled)
 
     def require_allowed(self, moving: Sequence[int], used: Sequence[int]) -> None:
         """Refuse to differentiate the results ``used`` by the parameters ``moving``, if need be."""
@@ -82,7 +90,7 @@ class Job:
     def differentiator(self, values: Sequence[TensorLike], moving: Sequence[int]) -> Differentiator:
         """The adjoint method at some values. A Jacobian asks again for each of its rows."""
         arrays = [to_numpy(value) for value in values]
-        key = [(index, fingerprint(array)) for index, array in enumerate(arrays)], tuple(moving)
+        key = [(a.shape, a.dtype, a.tobytes()) for a in arrays], tuple(moving)
         latest = self._latest
         if latest is None or latest[0] != key:
             apparatus = self.device.apparatus_for(self.tape)

@@ -1,6 +1,7 @@
 """Leaves that are known by their qubit matrix alone."""
 
 import functools
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
@@ -26,6 +27,7 @@ from superlattice.interface import arrays, inputs, limits, modifiers
 from superlattice.interface import operations as ops
 
 _GENERATORS: dict[tuple[type, int], arrays.ComplexArray] = {}
+_ROTATIONS: dict[type, "Rotation | None"] = {}
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,8 @@ class ByMatrix(Leaf):
 
     def parameter(self, index: int) -> Parameter:
         """A scalar is an angle."""
-        scalar = qml.math.ndim(self.values[index]) == self.batched[index]
+        value = self.values[index]  # a traced one would record a call of qml.math.ndim
+        scalar = (value.ndim if hasattr(value, "ndim") else np.ndim(value)) == self.batched[index]
         return Parameter(self.name, "angle" if scalar else "array")
 
     def _slope(
@@ -146,6 +149,51 @@ class Gate(ByMatrix):
         if key not in _GENERATORS:
             _GENERATORS[key] = self._generator()
         return np.asarray(1j * _GENERATORS[key] @ matrix)
+
+
+@dataclass(frozen=True, eq=False)
+class Rotation(Gate):
+    """One of PennyLane's gates of one angle, such as ``SingleExcitation``.
+
+    Circuits hold thousands, and PennyLane is slow to build their matrices. Each kind is therefore
+    written once as ``Σ exp(rate * angle) projector``.
+    """
+
+    rates: arrays.ComplexArray
+    projectors: arrays.ComplexArray
+
+    @staticmethod
+    def like_earlier(op: Operator, name: str) -> "Rotation | None":
+        """The leaf of an operation, if `learn` has seen its kind and its angle is one number."""
+        known = _ROTATIONS.get(type(op))
+        if known is None or batch_axes(op)[0]:
+            return None
+        return Rotation(name, op.data, (False,), op.wires.labels, op, known.rates, known.projectors)
+
+    @staticmethod
+    def learn(gate: Gate) -> None:
+        """Remember the kind of a gate, if it is a rotation."""
+        op, kind = gate.op, type(gate.op)
+        if kind in _ROTATIONS:
+            return
+        found = None
+        if kind.num_wires and len(op.data) == 1 and gate._is_plain and op.has_generator:
+            values, vectors = np.linalg.eigh(gate._generator())
+            rates, shells = np.unique(values.round(12), return_inverse=True)
+            parts = [vectors[:, shells == shell] for shell in range(len(rates))]
+            projectors = np.stack([part @ part.conj().T for part in parts], axis=-1).round(14)
+            if np.abs(projectors @ np.exp(0.7j * rates) - op.compute_matrix(0.7)).max() < 1e-15:
+                found = Rotation(kind.__name__, (), (), (), None, 1j * rates, projectors + 0j)
+        _ROTATIONS[kind] = found
+
+    def operations(self, values: Values, numbers: Numbers, site_of: SiteOf) -> list[ops.Operation]:
+        """One qubit gate, with a slope if its angle moves."""
+        angle, number = values[0].item(), numbers[0]
+        if not (isinstance(angle, float) and math.isfinite(angle)):
+            return super().operations(values, numbers, site_of)
+        factors, sites = np.exp(self.rates * angle), tuple(map(site_of.__getitem__, self.wires))
+        slopes = {} if number is None else {number: self.projectors.dot(self.rates * factors)}
+        return [ops.QubitGate(self.name, sites, self.projectors.dot(factors), slopes)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,8 @@ class Leaf(ABC):
 
 def batch_axes(op: Operator) -> tuple[bool, ...]:
     """Which of an operation's parameters are broadcast."""
-    if not op.data or all(type(value) is float for value in op.data) or op.batch_size is None:
+    scalars = all(type(value) is float or getattr(value, "shape", None) == () for value in op.data)
+    if scalars or op.batch_size is None:
         return (False,) * len(op.data)
     ranks = zip(op.data, op.ndim_params, strict=True)
     return tuple(qml.math.ndim(value) > rank for value, rank in ranks)

@@ -21,7 +21,7 @@ from pennylane_superlattice.lowering.evolution import (
     generator_form,
     pauli_form,
 )
-from pennylane_superlattice.lowering.gates import ByMatrix, Formula, Gate, Power
+from pennylane_superlattice.lowering.gates import ByMatrix, Formula, Gate, Power, Rotation
 from pennylane_superlattice.lowering.leaves import Known, Leaf, Modified, Requires, batch_axes
 from pennylane_superlattice.lowering.templates import restated
 from pennylane_superlattice.operations.native import ChainHop, GlobalX, LocalZ, NativeProgram, Pulse
@@ -64,6 +64,9 @@ class Lowering:
     def lower(self, op: Operator) -> list[Leaf]:
         """The leaves of an operation, in time order."""
         name = f"{self.template}, through its {op.name}," if self.template else op.name
+        plain = not (self.shifting or self.as_qubits)
+        if plain and (rotation := Rotation.like_earlier(op, name)) is not None:
+            return [rotation]
         small = self.as_qubits or len(op.wires) <= limits.MAX_MATRIX_WIRES
         if isinstance(op, _IGNORED):
             return []
@@ -85,7 +88,12 @@ class Lowering:
         if small and isinstance(op, (*_FORMULAS, Prod)):
             return [Formula.of(op, name)]
         if (small and op.has_matrix) or isinstance(op, qml.GlobalPhase):
-            return self._decomposed(op) if self._needs_pieces(op) else [Gate.of(op, name)]
+            if self._needs_pieces(op):
+                return self._decomposed(op)
+            gate = Gate.of(op, name)
+            if plain:
+                Rotation.learn(gate)
+            return [Rotation.like_earlier(op, name) or gate if plain else gate]
         if isinstance(op, qml.MultiRZ | qml.PauliRot) or not op.has_decomposition:
             return self._rotations(op, generator_form(op) or _refuse(op), name)
         pieces = self._decomposed(op)

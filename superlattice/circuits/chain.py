@@ -58,7 +58,8 @@ def shuffle_network(steps: Sequence[Step], shape: tuple[int, ...]) -> Network:
 
 
 def _span(step: Step) -> int:
-    return int(np.ptp(step.sites)) + 1
+    sites: list[int] = step.sites.tolist()  # NumPy is slow on two numbers
+    return max(sites) - min(sites) + 1
 
 
 def _shifted(steps: Sequence[Step], start: int) -> list[Step]:
@@ -109,10 +110,13 @@ def _as_they_stand(steps: Sequence[Step], length: int) -> Network:
     for step in steps:
         if isinstance(step, Shuffle) and step.is_diagonal:
             neighbours.add_phases(step.sites.tolist(), step.phases.tolist())
-        elif isinstance(step, Mixer | Shuffle) and _span(step) == 2:
-            matrix = step.apply(np.eye(2, dtype=complex))
-            ascending = step.sites[0] < step.sites[1]
-            neighbours.add_gate(int(step.sites.min()), matrix if ascending else matrix[::-1, ::-1])
+        elif isinstance(step, (Mixer, Shuffle)) and _span(step) == 2:
+            matrix = (
+                step.matrix if isinstance(step, Mixer) else step.apply(np.eye(2, dtype=complex))
+            )
+            first, second = step.sites.tolist()
+            ordered = matrix if first < second else matrix[::-1, ::-1]
+            neighbours.add_gate(min(first, second), ordered.astype(complex))
         else:
             start, span = int(step.sites.min()), _span(step)
             wide = _folded(_shifted([step], start), span)
@@ -149,7 +153,8 @@ class _NeighbourGates:
         """Write each gate, with the phases before it, as a cell followed by two phases."""
         carried, angles = self._opening.tolist(), np.zeros((2, len(self._gates)))
         for index, (low, matrix) in enumerate(self._gates):
-            (a, b), (c, d) = (matrix * carried[low : low + 2]).tolist()
+            ((a, b), (c, d)), (left, right) = matrix.tolist(), carried[low : low + 2]
+            a, b, c, d = a * left, b * right, c * left, d * right
             if abs(c) <= NEGLIGIBLE:
                 phases = a, d
             elif abs(a) <= NEGLIGIBLE:
@@ -159,6 +164,6 @@ class _NeighbourGates:
                 phases = a, (a * d - b * c) * a.conjugate()
                 angles[0, index] = math.atan2(abs(c), abs(a)) / math.tau
                 angles[1, index] = cmath.phase(c / phases[1]) / math.tau
-            carried[low : low + 2] = [phase / abs(phase) for phase in phases]
+            carried[low : low + 2] = phases[0] / abs(phases[0]), phases[1] / abs(phases[1])
         lows = np.array([low for low, _ in self._gates], dtype=int)
         return Network.on_chain(lows, angles[0], angles[1], turns(np.array(carried)))

@@ -8,7 +8,7 @@ gates must start by loading atoms, or the circuit is refused.
 
 import contextlib
 import itertools
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
@@ -20,10 +20,22 @@ from superlattice.circuits.hamiltonians import exponential_step
 from superlattice.circuits.hops import Exponential, pair_hops, unmatched_hop
 from superlattice.circuits.loading import Loader
 from superlattice.circuits.modifiers import qubit_matrix
-from superlattice.circuits.qubit_matrices import apply_gate, is_free, keeps_atom_number, reordered
-from superlattice.circuits.reading import changes_atom_number, gate_step, wide_step
+from superlattice.circuits.qubit_matrices import (
+    apply_gate,
+    changing_entries,
+    is_free,
+    keeps_atom_number,
+    reordered,
+)
+from superlattice.circuits.reading import (
+    changes_atom_number,
+    gate_step,
+    gate_steps,
+    merged_pulses,
+    wide_step,
+)
 from superlattice.circuits.several_atoms import UNKNOWN, InteractionError, as_free_steps
-from superlattice.circuits.steps import ModeCircuit
+from superlattice.circuits.steps import ModeCircuit, Step
 from superlattice.circuits.tolerance import EXACT, near_unitary
 from superlattice.errors import UnsupportedCircuitError
 from superlattice.limits import MAX_MATRIX_WIRES
@@ -39,7 +51,9 @@ def build_circuit(
 
     With ``any_atoms``, it must be exact whatever further atoms are loaded in front of it.
     """
-    items = [_checked(op) for op in pair_hops(operations)]
+    paired = list(merged_pulses(pair_hops(operations), shape))
+    ready = _ready_pieces(paired)
+    items = [ready.get(index) or _checked(op) for index, op in enumerate(paired)]
 
     # Two flips of a site may enclose a gate, as an open control does. An odd one out loads.
     flips = Counter(op.sites[0] for op in items if _is_flip(op))
@@ -69,6 +83,7 @@ class _Piece(ops.QubitGate):
     """A gate whose matrix is unitary, and is what the user meant to within ``tolerance``."""
 
     tolerance: float = EXACT
+    step: Step | None = None  # what it becomes by itself, if that is known already
 
     def keeps_atoms(self) -> bool:
         return keeps_atom_number(self.matrix, self.tolerance)
@@ -82,7 +97,7 @@ class _Piece(ops.QubitGate):
         mask = np.abs(self.matrix[0]).argmax()
         columns = np.arange(len(self.matrix)) ^ mask
         slopes = {number: slope[:, columns] for number, slope in self.slopes.items()}
-        rest = replace(self, matrix=self.matrix[:, columns], slopes=slopes)
+        rest = replace(self, matrix=self.matrix[:, columns], slopes=slopes, step=None)
         if not rest.keeps_atoms() or (mask and self.pullback):
             return None
         flipped = bit_patterns(np.array([mask]), len(self.sites))[0]
@@ -103,6 +118,28 @@ class _Piece(ops.QubitGate):
             slopes[number] = slopes.get(number, 0) + product(self.matrix, slope)
         matrix, tolerance = product(self.matrix, later.matrix), max(self.tolerance, later.tolerance)
         return _Piece(self.name, sites, matrix, slopes, tolerance=tolerance)
+
+
+def _ready_pieces(operations: Sequence[ops.Operation]) -> dict[int, _Piece]:
+    """The small gates that are exact and keep the atom number, read together for speed."""
+    by_size, ready = defaultdict(list), {}
+    for index, op in enumerate(operations):
+        if isinstance(op, ops.QubitGate) and op.pullback is None and 0 < len(op.sites) <= 4:
+            size = 2 ** len(op.sites)
+            if op.matrix.shape == (size, size) and op.matrix.dtype.kind in "fc":
+                by_size[size].append((index, op))
+    for size, gates in by_size.items():
+        matrices = np.array([gate.matrix for _, gate in gates], dtype=complex)
+        with np.errstate(all="ignore"):  # what is not finite fails, and gets its error later
+            errors = np.abs(matrices @ matrices.conj().transpose(0, 2, 1) - np.eye(size))
+        leaks = np.abs(matrices[:, changing_entries(size)])
+        good = (errors.max(axis=(1, 2)) <= 1e-13) & (leaks.max(axis=1) <= EXACT)
+        chosen, matrices = list(itertools.compress(gates, good)), matrices[good]
+        steps = gate_steps([op for _, op in chosen], matrices, EXACT) if chosen else []
+        for (index, op), matrix, (step, only_leaks) in zip(chosen, matrices, steps, strict=True):
+            if not only_leaks:
+                ready[index] = _Piece(op.name, op.sites, matrix, op.slopes, step=step)
+    return ready
 
 
 def _checked(op: ops.Operation) -> ops.Operation:
@@ -156,7 +193,9 @@ class _Joiner:
         return self._loader
 
     def _start(self, gate: _Piece) -> None:
-        if _is_flip(gate) and gate.sites[0] in self._to_load and self._load(gate, alone=True):
+        if gate.step is not None and not self._hold_interactions:
+            self._loader.add(gate.step)
+        elif _is_flip(gate) and gate.sites[0] in self._to_load and self._load(gate, alone=True):
             self._to_load.remove(gate.sites[0])
         elif gate.pullback is None:
             self._settle(_Group([gate], gate))

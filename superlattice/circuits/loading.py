@@ -50,7 +50,7 @@ class Loader:
 
     def add(self, step: Step) -> None:
         """Append a step that keeps the atom number."""
-        if (self._loaded[step.sites] | self._in_use[step.sites]).any():
+        if np.count_nonzero(self._in_use[step.sites]) or np.count_nonzero(self._loaded[step.sites]):
             self._in_use[step.sites] = True
         else:
             self._on_empty_sites.add(step)

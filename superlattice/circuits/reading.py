@@ -1,15 +1,19 @@
 """Read an operation that keeps the atom number as one step of a mode circuit."""
 
+import itertools
 import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
 
 import numpy as np
-import scipy
+from numpy.typing import NDArray
 
 from superlattice.arrays import ComplexArray, Shape
 from superlattice.circuits import operations as ops
 from superlattice.circuits.adjoint import Dependence, Sensitivity
 from superlattice.circuits.qubit_matrices import changing_entries, one_atom_block
-from superlattice.circuits.steps import Native, Shuffle, Step, from_matrix
+from superlattice.circuits.steps import Mixer, Native, Shuffle, Step, from_matrix
 from superlattice.circuits.tolerance import near_unitary
 from superlattice.compiling.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
@@ -64,6 +68,23 @@ def wide_step(op: ops.Operation, shape: Shape) -> Step:
     )
 
 
+def merged_pulses(operations: Iterable[ops.Operation], shape: Shape) -> Iterator[ops.Operation]:
+    """The operations, with each run of untrained pulses on the whole lattice as one program."""
+    everywhere = tuple(range(math.prod(shape)))
+
+    def is_plain(op: ops.Operation) -> bool:
+        if not isinstance(op, (ops.Light, ops.Tunnelling)) or op.pullback or op.sites != everywhere:
+            return False
+        return op.angles.ndim == 1 if isinstance(op, ops.Light) else op.shape in (None, shape)
+
+    for plain, group in itertools.groupby(operations, is_plain):
+        run: list[Any] = list(group)
+        if plain:
+            pulses = (LocalZ(op.angles) if isinstance(op, ops.Light) else op.pulse for op in run)
+            run = [ops.NativeProgram(run[0].name, everywhere, Program(shape, pulses))]
+        yield from run
+
+
 def _program_of(op: ops.Light | ops.Tunnelling | ops.NativeProgram, shape: Shape) -> Program:
     if isinstance(op, ops.Light):
         layer = np.zeros(math.prod(shape))
@@ -90,64 +111,94 @@ def _program_of(op: ops.Light | ops.Tunnelling | ops.NativeProgram, shape: Shape
     return program
 
 
+def gate_steps(
+    gates: Sequence[ops.QubitGate], matrices: ComplexArray, tolerance: float
+) -> list[tuple[Step, bool]]:
+    """The steps of checked gates of one size, whose ``matrices`` are stacked.
+
+    Each comes with whether its parameters can do nothing but change the number of atoms.
+    """
+    vacua = matrices[:, 0, 0]
+    blocks = one_atom_block(matrices) / vacua[:, None, None]
+    patterns = np.abs(blocks) > NEGLIGIBLE
+    trained, moved = [index for index, gate in enumerate(gates) if gate.slopes], {}
+    if trained:
+        variants, leaks, moves = _variants([gates[index] for index in trained], matrices[trained])
+        patterns[trained] |= np.abs(one_atom_block(variants)) > NEGLIGIBLE
+        moved = dict(zip(trained, zip(variants, leaks, moves, strict=True), strict=True))
+    mixing = (patterns.sum(axis=(1, 2)) > blocks.shape[1]).tolist()
+    places = np.array([gate.sites for gate in gates], dtype=int)
+
+    steps: list[tuple[Step, bool]] = []
+    for index, (gate, vacuum) in enumerate(zip(gates, vacua.tolist(), strict=True)):
+        lift, tag, only_leaks = [matrices[index]], None, False
+        if gate.slopes:
+            variant, leaking, moving = moved[index]
+            lift.append(variant)
+            tag, only_leaks = Dependence(partial(_by_slopes, gate), leaking), leaking and not moving
+        elif gate.pullback is not None:
+            by_entries = partial(_by_entries, gate.pullback)
+            tag = Dependence(by_entries, not gate.stays_diagonal, interacts=len(gate.sites) > 1)
+        step = (Mixer if mixing[index] else from_matrix)(
+            matrix=blocks[index],
+            couplings=patterns[index],
+            name=gate.name,
+            sites=places[index],
+            vacuum=vacuum,
+            lift=tuple(lift),
+            tolerance=tolerance,
+            tag=tag,
+        )
+        steps.append((step, only_leaks))
+    return steps
+
+
 def gate_step(gate: ops.QubitGate, tolerance: float, *, alone: bool) -> Step:
     """The step of a checked gate. ``alone`` says that it was not joined from several pieces."""
-    matrix, lift, couplings, tag = gate.matrix, [gate.matrix], None, None
-    vacuum = complex(matrix[0, 0])
-    if gate.slopes:
-        variant, leaks = _variant(gate, alone)
-        lift.append(variant)
-        couplings = np.abs(one_atom_block(variant)) > NEGLIGIBLE
-        tag = Dependence(lambda found: _by_slopes(gate, found), leaks)
-    elif (pullback := gate.pullback) is not None:
-        tag = Dependence(
-            lambda found: [pullback(_by_entries(found))],
-            leaks=not gate.stays_diagonal,
-            interacts=len(gate.sites) > 1,
-        )
-    return from_matrix(
-        one_atom_block(matrix) / vacuum,
-        couplings,
-        name=gate.name,
-        sites=np.array(gate.sites, dtype=int),
-        vacuum=vacuum,
-        lift=tuple(lift),
-        tolerance=tolerance,
-        tag=tag,
-    )
+    ((step, only_leaks),) = gate_steps([gate], gate.matrix[None], tolerance)
+    if only_leaks and alone:
+        raise changes_atom_number(gate.name, " as soon as its trainable parameters move")
+    return step
 
 
-def _variant(gate: ops.QubitGate, alone: bool) -> tuple[ComplexArray, bool]:
-    """The gate after its parameters moved a little within the sector, and whether they leave it.
+def _variants(
+    gates: Sequence[ops.QubitGate], matrices: ComplexArray
+) -> tuple[ComplexArray, list[bool], list[bool]]:
+    """The gates after their parameters moved a little within the sector of their atom number.
 
-    A gate such as CPhase(0) is harmless only at this value, so it is also judged at that one.
+    A gate such as CPhase(0) is harmless only at this value, so it is also judged at that one. The
+    lists say whether the parameters lead out of the sector, and whether they move within it.
     """
     # Irrational weights keep the parameters from cancelling each other.
-    slope = sum(math.sqrt(2 + index) * each for index, each in enumerate(gate.slopes.values()))
-    generator, changing = slope @ gate.matrix.conj().T, changing_entries(len(gate.matrix))
-    sizes = np.abs(generator)
-    generator[sizes <= _SLOPE_ERROR * max(sizes.max(), 1)] = 0
-    leaks = bool(generator[changing].any())
-    generator[changing] = 0
-    if not generator.any():
-        if leaks and alone:
-            raise changes_atom_number(gate.name, " as soon as its trainable parameters move")
-        return gate.matrix, leaks
-    turn = scipy.linalg.expm(0.3 / np.abs(generator).max() * generator)
-    return np.asarray(turn @ gate.matrix), leaks
+    slopes = [
+        sum(math.sqrt(2 + index) * each for index, each in enumerate(gate.slopes.values()))
+        for gate in gates
+    ]
+    generators = np.array(slopes) @ matrices.conj().transpose(0, 2, 1)
+    sizes, changing = np.abs(generators), changing_entries(matrices.shape[1])
+    sizes[sizes <= _SLOPE_ERROR * sizes.max(axis=(1, 2), keepdims=True, initial=1)] = 0
+    leaks = sizes[:, changing].any(axis=1)
+    sizes[:, changing] = 0
+    largest = sizes.max(axis=(1, 2), keepdims=True)
+    values, vectors = np.linalg.eigh(0.3j * generators * (sizes > 0) / (largest + (largest == 0)))
+    turns = vectors * np.exp(-1j * values[:, None]) @ vectors.conj().transpose(0, 2, 1)
+    return turns @ matrices, leaks.tolist(), (largest.ravel() > 0).tolist()
 
 
 def _by_slopes(gate: ops.QubitGate, found: Sensitivity) -> list[tuple[int, ComplexArray]]:
-    by_block, by_vacuum = found.by_block(), found.by_vacuum()
-    return [
-        (number, np.einsum("bij,ij->b", by_block, one_atom_block(slope)) + by_vacuum * slope[0, 0])
-        for number, slope in gate.slopes.items()
-    ]
+    gradients = []
+    by_block = found.by_block().reshape(len(found.by_phase), -1)
+    for number, slope in gate.slopes.items():
+        gradient = by_block @ one_atom_block(slope).ravel()
+        gradients.append(
+            (number, gradient + found.by_vacuum() * slope[0, 0] if slope[0, 0] else gradient)
+        )
+    return gradients
 
 
-def _by_entries(found: Sensitivity) -> ComplexArray:
+def _by_entries(pullback: ops.Pullback, found: Sensitivity) -> list[tuple[int, NDArray[Any]]]:
     by_block = found.by_block()
     states, size = bit_values(by_block.shape[1]), 2 ** by_block.shape[1]
     by_entry = np.zeros((len(by_block), size, size), dtype=complex)
     by_entry[:, 0, 0], by_entry[:, states[:, None], states] = found.by_vacuum(), by_block
-    return by_entry
+    return [pullback(by_entry)]

@@ -146,3 +146,29 @@ def test_an_internal_error_is_not_blamed_on_the_user(monkeypatch):
     with pytest.raises(ValueError, match="ours") as caught:
         run(qml.device("superlattice.sim", wires=2), [qml.SISWAP([0, 1])], [qml.state()])
     assert not isinstance(caught.value, DeviceError)
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        *(qml.SingleExcitation, qml.SingleExcitationPlus, qml.SingleExcitationMinus, qml.IsingXY),
+        *(qml.FermionicSWAP, qml.ControlledPhaseShift, qml.CRZ, qml.OrbitalRotation, qml.U1),
+    ],
+)
+def test_gates_of_a_kind_that_was_seen_before(kind):
+    def circuit(angles):
+        qml.X(0)
+        qml.SISWAP([0, 1])
+        qml.SISWAP([1, 2])
+        for angle in [*angles, 2, np.float32(0.5)]:
+            kind(angle, wires=range(kind.num_wires))
+        qml.SISWAP([0, 1])
+        return qml.expval(qml.Z(0) + 2 * qml.Z(2))
+
+    angles = np.array([0.0, np.pi, -7.3])
+    ours, theirs = (
+        qml.QNode(circuit, qml.device(name, wires=4))
+        for name in ("superlattice.sim", "default.qubit")
+    )
+    assert np.isclose(ours(angles), theirs(angles), rtol=0, atol=1e-6)  # theirs is in float32
+    assert np.allclose(*(qml.grad(node, argnums=0)(angles) for node in (ours, theirs)), atol=1e-6)
