@@ -47,7 +47,7 @@ def ffsim_column(decomposition, size):
 
 def compiling():
     ratios = []
-    for size in (100, 256, 500, 1000):
+    for size in (8, 16, 32, 64, 100, 256, 500, 1000):
         unitary = haar(size)
 
         def check(program, decomposition, unitary=unitary):
@@ -63,7 +63,7 @@ def compiling():
                 check,
             )
         )
-    row("compile, geometric mean", "ffsim", "", "", f"{np.exp(np.log(ratios).mean()):.3g}")
+    row("geometric mean from 100", "ffsim", "", "", f"{np.exp(np.log(ratios[4:]).mean()):.3g}")
 
     for size in (100, 256, 1000):
         unitary = haar(size)

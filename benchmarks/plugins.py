@@ -53,15 +53,50 @@ def wide_qnode():
     report("ModeUnitary QNode, 1000 wires", "the core's calls", times)
 
 
-def gradient():
-    @qml.qnode(qml.device("superlattice.sim", wires=100))
+def brick_wall(device, wires, **options):
+    @qml.qnode(qml.device(device, wires=wires), **options)
     def circuit(angles):
-        qml.X(50)
+        qml.X(wires // 2)
         for layer, row_of_angles in enumerate(angles):
-            for site, angle in zip(range(layer % 2, 99, 2), row_of_angles, strict=False):
+            for site, angle in zip(range(layer % 2, wires - 1, 2), row_of_angles, strict=False):
                 qml.SingleExcitation(angle, [site, site + 1])
-        return qml.expval(qml.Z(45))
+        return qml.expval(qml.Z(wires // 2 - 5))
 
+    return circuit
+
+
+def small_gates():
+    angles = np.random.default_rng(0).normal(size=(20, 50))
+    ours, empty = (brick_wall(name, 100) for name in ("superlattice.sim", "null.qubit"))
+    times, _ = best_times(lambda: ours(angles), lambda: empty(angles))
+    report("990 SingleExcitation gates, 100 wires", "null.qubit", times)
+
+    angles = np.random.default_rng(0).normal(size=(12, 6))
+    ours, theirs = (
+        qml.grad(brick_wall(name, 12, diff_method="adjoint"), argnums=0)
+        for name in ("superlattice.sim", "lightning.qubit")
+    )
+    times, results = best_times(lambda: ours(angles), lambda: theirs(angles))
+    require_agreement(*results, 1e-9)
+    report("Gradient of a 12 x 12 brick wall", "lightning.qubit", times)
+
+
+def jacobian():
+    hopping = qml.dot([0.5] * 398, [p(j) @ p(j + 1) for j in range(199) for p in (qml.X, qml.Y)])
+
+    @qml.qnode(qml.device("superlattice.sim", wires=200))
+    def circuit(time):
+        qml.X(100)
+        qml.evolve(hopping, time)
+        return ps.occupations()
+
+    times, results = best_times(lambda: qml.jacobian(circuit, argnums=0)(3.0), lambda: circuit(3.0))
+    require_agreement(results[0], (circuit(3 + 1e-5) - circuit(3 - 1e-5)) / 2e-5, 1e-7)
+    report("Jacobian of occupations() by a time, 200 wires", "one run", times)
+
+
+def gradient():
+    circuit = brick_wall("superlattice.sim", 100)
     angles, direction = np.random.default_rng(0).normal(size=(2, 20, 50))
     times, results = best_times(
         lambda: qml.grad(circuit, argnums=0)(angles), lambda: circuit(angles)
@@ -84,6 +119,8 @@ def qiskit_run():
     found = [counts.get(f"{1 << site:0256b}", 0) / 10_000 for site in range(256)]
     require_agreement(found, images.mean(axis=0), 0.01)
     report("transpile and 10,000 shots, 256 sites", "the core's calls", times)
+    runs = (lambda c=c: backend.run(c).result() for c in (transpile(circuit, backend), circuit))
+    report("run of that transpiled circuit", "untranspiled", best_times(*runs)[0])
     wide = in_fresh_process(WIDE_QISKIT)
     row("the same, 1000 sites", f"{seconds(wide['time'])}, {wide['peak']:.0f} MB", "", "", "")
 
@@ -92,5 +129,7 @@ if __name__ == "__main__":
     table("The plugins", "Work", "Time", "Baseline", "Its time", "Ratio")
     beside_lightning()
     wide_qnode()
+    small_gates()
+    jacobian()
     gradient()
     qiskit_run()

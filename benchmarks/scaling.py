@@ -23,9 +23,13 @@ report = dict(time=min(times), error=error)
 FIRST_CALL = """
 import time
 start = time.perf_counter()
-import superlattice as sl
-program = sl.compile_unitary(sl.targets.dft(8))
-sl.simulate(program, [1] + [0] * 7), program.resources
+import pennylane as qml, pennylane_superlattice as ps, superlattice as sl
+@qml.qnode(qml.device("superlattice.sim", wires=8))
+def circuit():
+    qml.X(0)
+    ps.ModeUnitary(sl.targets.dft(8), wires=range(8))
+    return ps.occupations()
+circuit(), ps.compile_program(circuit)().resources
 report = dict(time=time.perf_counter() - start)
 """
 
@@ -51,6 +55,8 @@ def compiling(folder):
         require_agreement(report["error"], 0, 1e-10)
         row(size, seconds(report["time"]), f"{report['peak']:.0f} MB", f"{report['error']:.0e}")
         reports.append(report)
+    excess = reports[3]["time"] / (64 * reports[1]["time"])
+    print(f"\nN = 4000 takes {excess:.2f} times as long as 64 matrices of N = 1000.")
     for name in ("time", "peak"):
         slope = np.polyfit(np.log(sizes[:4]), np.log([r[name] for r in reports[:4]]), 1)[0]
         print(f"\nFrom N = 400 to 4000, {name} grows as N^{slope:.2f}.")
@@ -60,7 +66,7 @@ def other_work(folder):
     table("Other work", "Work", "Time", "Peak memory")
     for name in ("cold", "warm"):
         report = in_fresh_process(FIRST_CALL, NUMBA_CACHE_DIR=folder)
-        row(f"import, compile and simulate; {name} kernel cache", seconds(report["time"]), "")
+        row(f"the README's PennyLane example; {name} kernel cache", seconds(report["time"]), "")
     for name, work in {
         "run a state": "np.abs(sl.simulate(program, state)[order] - state).max()",
         "1000 shots of 5000 atoms": "(sl.sample(program, loaded)[:, order] != loaded).any()",

@@ -35,6 +35,6 @@ def to_circuit(program: Program) -> QuantumCircuit:
 
 
 def _shape_of(circuit: QuantumCircuit) -> arrays.Shape:
-    gates = (item.operation for item in split_readout(circuit).gates.data)
+    gates = (item.operation for item in split_readout(circuit).items)
     shapes = (gate.shape for gate in gates if isinstance(gate, GlobalX))
     return next(shapes, None) or tuple(circuit.metadata.get("lattice_shape", [circuit.num_qubits]))

@@ -77,4 +77,8 @@ def _with_swaps_at(readout: Readout, sources: Sequence[int], *, early: bool) -> 
             move(wires)
         output._append(item.replace(qubits=[output.qubits[site_of[wire]] for wire in wires]))
     move(sources)
-    return Readout(output, {bit: site_of[wire] for bit, wire in readout.measured.items()})
+    return Readout(
+        output.copy_empty_like(),
+        list(output.data),
+        {bit: site_of[wire] for bit, wire in readout.measured.items()},
+    )

@@ -1,34 +1,45 @@
 """Split a circuit into its gates and its final measurements."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
-from qiskit.circuit import ControlFlowOp, QuantumCircuit, Qubit
+from qiskit.circuit import CircuitInstruction, ControlFlowOp, QuantumCircuit, Qubit
 
 from superlattice.interface import InputError
 
 
 @dataclass(frozen=True)
 class Readout:
-    """``gates`` is a circuit without classical bits; ``measured`` maps each bit to its qubit."""
+    """Gates as the ``items`` that go on a ``blank`` circuit; ``measured`` maps bits to qubits.
 
-    gates: QuantumCircuit
+    They stay a list while they can, since Qiskit copies every qubit of a gate on each access.
+    """
+
+    blank: QuantumCircuit
+    items: list[CircuitInstruction]
     measured: dict[int, int]
+
+    @cached_property
+    def gates(self) -> QuantumCircuit:
+        """The gates as a circuit without classical bits."""
+        circuit = self.blank.copy_empty_like()
+        for item in self.items:
+            circuit._append(item)
+        return circuit
 
 
 def split_readout(circuit: QuantumCircuit) -> Readout:
     """Refuse anything but gates followed by measurements. Barriers and delays do nothing."""
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"Expected a QuantumCircuit, not {type(circuit).__name__}.")
-    gates = QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase)
-    measured: dict[int, int] = {}
-    _collect(circuit, gates, measured, set(), list(range(circuit.num_clbits)), circuit.qubits)
-    return Readout(gates, measured)
+    found = Readout(QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase), [], {})
+    _collect(circuit, found, set(), list(range(circuit.num_clbits)), circuit.qubits)
+    return found
 
 
 def _collect(
     circuit: QuantumCircuit,
-    gates: QuantumCircuit,
-    measured: dict[int, int],
+    found: Readout,
     read: set[Qubit],
     bits: list[int],
     qubits: list[Qubit],
@@ -47,18 +58,18 @@ def _collect(
                 "pulses. Unroll loops in Python, and branch between runs."
             )
         if op.name == "measure" and op.definition is None:
-            measured[clbits[0]] = gates.find_bit(targets[0]).index
+            found.measured[clbits[0]] = found.blank.find_bit(targets[0]).index
             read.add(targets[0])
         elif clbits and getattr(op, "definition", None) is not None:
-            gates.global_phase += op.definition.global_phase
-            _collect(op.definition, gates, measured, read, clbits, targets)
+            found.blank.global_phase += op.definition.global_phase
+            _collect(op.definition, found, read, clbits, targets)
         elif clbits or (read and not read.isdisjoint(targets)):
             raise InputError(
                 f"A mid-circuit 'measure' is not supported, but '{op.name}' follows or is one: "
                 "atoms are imaged once, at the end. Move the measurements after the last gate."
             )
         else:
-            gates._append(item.replace(qubits=targets) if nested else item)
+            found.items.append(item.replace(qubits=targets) if nested else item)
 
 
 def require_bound(circuit: QuantumCircuit) -> None:

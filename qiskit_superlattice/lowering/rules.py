@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from qiskit.circuit import (
     AnnotatedOperation,
+    CircuitInstruction,
     ControlledGate,
     ControlModifier,
     InverseModifier,
@@ -50,9 +51,11 @@ _OURS = (GlobalX, LocalZ, ModeUnitary, HoppingEvolution)
 _MOST_REPEATS = 64  # a higher power of a small gate is taken of its matrix
 
 
-def lower(gates: QuantumCircuit, shape: arrays.Shape) -> list[ops.Operation]:
-    """The operations of a circuit without measurements. Qubit j is site j."""
-    return _Lowering(shape).circuit(gates, tuple(range(gates.num_qubits)))
+def lower(
+    gates: QuantumCircuit, shape: arrays.Shape, items: Sequence[CircuitInstruction] | None = None
+) -> list[ops.Operation]:
+    """The operations of a circuit without measurements, or of ``items`` on its qubits."""
+    return _Lowering(shape).circuit(gates, tuple(range(gates.num_qubits)), items)
 
 
 def require_fit(qubits: int, available: int) -> None:
@@ -82,12 +85,18 @@ class _Lowering:
     shape: arrays.Shape
     context: str = ""
 
-    def circuit(self, circuit: QuantumCircuit, sites: tuple[int, ...]) -> list[ops.Operation]:
+    def circuit(
+        self,
+        circuit: QuantumCircuit,
+        sites: tuple[int, ...],
+        items: Sequence[CircuitInstruction] | None = None,
+    ) -> list[ops.Operation]:
         phase = inputs.as_real(float(circuit.global_phase), "The global phase")
         lowered: list[ops.Operation] = [ops.global_phase(phase)] if phase else []
         qubits = tuple(circuit.qubits)
         site_of = dict(zip(qubits, sites, strict=True))
-        for item in with_progress(circuit.data, len(circuit.data), "reading gates"):
+        items = circuit.data if items is None else items
+        for item in with_progress(items, len(items), "reading gates"):
             own = item.qubits
             whole = len(own) == len(sites) and own == qubits
             lowered += self.operation(
@@ -97,6 +106,10 @@ class _Lowering:
 
     def operation(self, op: Operation, sites: tuple[int, ...]) -> list[ops.Operation]:
         name = f"'{op.name}'{self.context}"
+        if (
+            type(op) in (GlobalX, LocalZ) and op._definition is None
+        ):  # nearly all of a native circuit
+            return _pulse(op, name, sites)
         if isinstance(op, AnnotatedOperation):
             return self._annotated(op, name, sites)
         if op.name in ("barrier", "delay") and op.definition is None:
@@ -194,8 +207,14 @@ def _known(op: Operation, name: str, sites: tuple[int, ...]) -> list[ops.Operati
         return [
             ops.Hopping(name, sites, op.hamiltonian, inputs.as_real(float(op.params[0]), "time"))
         ]
-    if not isinstance(op, GlobalX | LocalZ):
-        return ffsim_gates.lower(op, sites)
+    return (
+        _pulse(op, name, sites)
+        if isinstance(op, GlobalX | LocalZ)
+        else ffsim_gates.lower(op, sites)
+    )
+
+
+def _pulse(op: GlobalX | LocalZ, name: str, sites: tuple[int, ...]) -> list[ops.Operation]:
     required: list[ops.Operation] = (
         [ops.Requirement(name, (), op.exact_for)] if op.exact_for else []
     )

@@ -17,6 +17,7 @@ from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
 from qiskit.transpiler import Target, TranspileLayout
 
 import superlattice as sl
+from qiskit_superlattice.lowering.readout import Readout
 from qiskit_superlattice.running.lattice_backend import Compiled, LatticeBackend
 from superlattice.interface import (
     InputError,
@@ -62,8 +63,9 @@ class QuditBackend(LatticeBackend):
             target.add_instruction(kind, name=name)
         super().__init__("superlattice_qudit", target, seed)
 
-    def _compile_gates(self, gates: QuantumCircuit, layout: TranspileLayout | None) -> Compiled:
+    def _compile_gates(self, readout: Readout, layout: TranspileLayout | None) -> Compiled:
         """Undo the layout, so that the sites are those of the circuit before it was transpiled."""
+        gates = readout.gates
         everything = list(range(gates.num_qubits))
         starts, ends, written = everything, everything, gates.num_qubits
         if layout is not None:

@@ -4,7 +4,6 @@ import contextlib
 from collections.abc import Sequence
 
 import numpy as np
-from qiskit.circuit import QuantumCircuit
 from qiskit.quantum_info import SparsePauliOp
 from qiskit.transpiler import TranspileLayout
 
@@ -90,8 +89,8 @@ class SuperlatticeBackend(LatticeBackend):
     def _stages(self) -> dict[str, str]:
         return dict.fromkeys(("init_method", "translation_method", "scheduling_method"), STAGE)
 
-    def _compile_gates(self, gates: QuantumCircuit, layout: TranspileLayout | None) -> Compiled:
-        return CompiledForSites(gates, layout, self._apparatus)
+    def _compile_gates(self, readout: Readout, layout: TranspileLayout | None) -> Compiled:
+        return CompiledForSites(readout, layout, self._apparatus)
 
     def _extra_data(self, images: arrays.IntArray) -> dict[str, arrays.IntArray]:
         return {} if self._apparatus.statistics == "fermions" else {"site_counts": images}
@@ -101,7 +100,7 @@ class CompiledForSites(Compiled):
     """A circuit with one qubit per site."""
 
     def __init__(
-        self, gates: QuantumCircuit, layout: TranspileLayout | None, apparatus: Apparatus
+        self, readout: Readout, layout: TranspileLayout | None, apparatus: Apparatus
     ) -> None:
         self._apparatus, sites = apparatus, np.arange(apparatus.sites)
         # Site j should get what ends on the qubit sources[j], because Qiskit has elided swaps.
@@ -113,13 +112,14 @@ class CompiledForSites(Compiled):
         if (sources != sites).any():
             # If the atoms cannot carry the swaps out, the results are relabelled instead.
             with contextlib.suppress(UnsupportedCircuitError):
-                gates = with_swaps(
-                    Readout(gates, {}),
-                    sources[: gates.num_qubits].tolist(),
+                readout = with_swaps(
+                    readout,
+                    sources[: readout.blank.num_qubits].tolist(),
                     lambda moved: apparatus.circuit(lower(moved, apparatus.shape)),
-                ).gates
+                )
                 self._site_of_qubit, self._reported = np.argsort(sources), sites
-        self._experiment = apparatus.experiment(apparatus.circuit(lower(gates, apparatus.shape)))
+        operations = lower(readout.blank, apparatus.shape, readout.items)
+        self._experiment = apparatus.experiment(apparatus.circuit(operations))
         self.program = self._experiment.program
 
     def images(self, shots: int, rng: np.random.Generator) -> arrays.IntArray:
@@ -133,7 +133,8 @@ class CompiledForSites(Compiled):
 
     def occupations(self, rng: np.random.Generator) -> arrays.FloatArray:
         """The mean number of atoms on each site."""
-        return self._experiment.mean_occupations(self._apparatus.samples, rng)[0, self._reported]
+        means = self._experiment.mean_occupations(self._apparatus.samples, rng)
+        return means.ravel()[self._reported]
 
     def expectations(
         self, operators: Sequence[SparsePauliOp], rng: np.random.Generator
