@@ -24,7 +24,7 @@ _TANGENTS = tuple(math.tan(n * math.pi / 16) for n in range(4))
 @inlined
 def cos_sin(angle: float) -> tuple[float, float]:
     """The cosine and the sine of an angle in radians."""
-    quarters = np.rint(angle * (2 / math.pi))
+    quarters = np.floor(angle * (2 / math.pi) + 0.5)
     rest = angle - quarters * _QUARTER_TURN[0] - quarters * _QUARTER_TURN[1]
     cos, sin, square = 0.0, 0.0, rest * rest
     for index in range(len(_SINE)):

@@ -29,7 +29,7 @@ from superlattice.progress import with_progress
 
 _AMPLITUDES_AT_ONCE = 2**21
 _LAYERS_PER_PASS = 16
-_WORK_PER_THREAD = 4_000_000  # site updates that outweigh starting a thread
+_WORK_PER_THREAD = 20_000_000  # site updates that outweigh starting a thread
 
 
 def propagate(pulses: Pulses, states: ComplexArray) -> ComplexArray:
@@ -118,12 +118,15 @@ def _fuse(
     z_index, x_index = layer[2], layer[3]
     for position in range(layer[0], layer[1]):
         if kinds[position] == LOCAL_Z:
+            huge = False
             for site in range(len(keep)):
                 phases[0, site], phases[1, site] = cos_sin(z_angles[z_index, site])
+                huge |= abs(z_angles[z_index, site]) > LARGEST_ANGLE
+            for site in range(len(keep) if huge else 0):
+                angle = z_angles[z_index, site]
+                phases[0, site], phases[1, site] = math.cos(angle), math.sin(angle)
             for site in range(len(keep)):
-                angle, phase = z_angles[z_index, site], complex(phases[0, site], phases[1, site])
-                if abs(angle) > LARGEST_ANGLE:
-                    phase = complex(math.cos(angle), math.sin(angle))
+                phase = complex(phases[0, site], phases[1, site])
                 keep[site] *= phase
                 cross[site] *= phase
             z_index += 1
