@@ -5,8 +5,9 @@ Each ``plot_*`` function takes an optional ``ax`` and returns the Axes that it d
 
 from superlattice.drawing.atoms import animate_passes, plot_occupations, plot_passes, plot_paths
 from superlattice.drawing.budgets import plot_budget
-from superlattice.drawing.programs import plot_angles, plot_mesh, plot_pulses
+from superlattice.drawing.programs import plot_angles, plot_mesh
 from superlattice.drawing.sweeps import plot_sweep
+from superlattice.drawing.timeline import plot_pulses
 
 __all__ = [
     "animate_passes",

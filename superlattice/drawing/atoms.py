@@ -27,8 +27,21 @@ _FRAMES_PER_LAYER = 4
 def plot_occupations(program: Program, occupations: Atoms, *, ax: Axes | None = None) -> Axes:
     """The mean occupation of each site, before the first layer and after each one.
 
-    ``occupations`` is the number of atoms loaded on each site. Colours follow the square root, so
-    that a spread-out atom stays visible.
+    Colours follow the square root, so that a spread-out atom stays visible.
+
+    Args:
+        program: The program.
+        occupations: The atoms, as for `superlattice.sample`.
+        ax: The Axes to draw on.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ValueError: If the atoms do not fit the lattice.
+
+    Example:
+        >>> ax = sl.drawing.plot_occupations(sl.compile_unitary(sl.targets.dft(8)), np.eye(8)[3])
     """
     from matplotlib.colors import PowerNorm
 
@@ -44,7 +57,7 @@ def plot_occupations(program: Program, occupations: Atoms, *, ax: Axes | None = 
         orbitals = propagate(pulses.section(layer, layer + 1), orbitals)
         history.append(np.abs(orbitals) ** 2 @ means)
 
-    ax = prepare(ax, "layer", "site")
+    ax = prepare(ax, "Atoms after each layer", "layer", "site")
     norm = PowerNorm(0.5, vmin=0, vmax=np.max(history) or 1)
     image = ax.imshow(np.transpose(history), aspect="auto", cmap="magma", norm=norm)
     add_colour_bar(ax, image, "mean occupation")
@@ -56,11 +69,26 @@ def plot_occupations(program: Program, occupations: Atoms, *, ax: Axes | None = 
 def plot_paths(
     program: Program, loaded: ArrayLike | None = None, *, ax: Axes | None = None
 ) -> Axes:
-    """The path of each atom through a 1D rearrangement. By default, every site holds an atom."""
+    """The path of each atom through a 1D rearrangement. By default, every site holds an atom.
+
+    Args:
+        program: A 1D rearrangement.
+        loaded: Where the atoms start.
+        ax: The Axes to draw on.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ValueError: If the program is 2D, or splits atoms.
+
+    Example:
+        >>> ax = sl.drawing.plot_paths(sl.compile_permutation([2, 0, 1]))
+    """
     from matplotlib.collections import LineCollection
 
     paths = _paths(program, loaded, dimensions=1)
-    ax = prepare(ax, "layer", "site")
+    ax = prepare(ax, "The path of each atom", "layer", "site")
     lines = LineCollection(
         [np.c_[np.arange(len(path)), path] for path in paths.T],
         array=paths[-1],
@@ -75,18 +103,42 @@ def plot_paths(
 
 
 def plot_passes(
-    program: Program, loaded: ArrayLike | None = None, *, ax: Axes | None = None
+    program: Program,
+    loaded: ArrayLike | None = None,
+    *,
+    target: ArrayLike | None = None,
+    ax: Axes | None = None,
 ) -> Axes:
     """A 2D rearrangement: the lattice at the start and after each pass, with any buffer shaded.
 
     An atom keeps the colour of its final site. By default, every site outside the buffer is loaded.
+
+    Args:
+        program: A 2D rearrangement.
+        loaded: Where the atoms start.
+        target: A mask of sites to outline, such as the target of an assembly.
+        ax: The Axes to draw on.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ValueError: If the program is 1D, or splits atoms.
+
+    Example:
+        >>> ax = sl.drawing.plot_passes(sl.compile_permutation([[3, 2], [1, 0]]))
     """
     paths, passes = _paths(program, loaded, dimensions=2), intended_pulses(program).passes()
     passes = [part for part in passes if part.depth]
     rows, columns = program.shape
     stride = columns + max(1, columns // 6)
     width = stride * len(passes) + columns
-    ax = prepare(ax, "column", "row", size=(10, float(np.clip(8.5 * rows / width + 1.2, 2, 8))))
+    size = 10, float(np.clip(8.5 * rows / width + 1.4, 2.2, 8))
+    heading = "A rearrangement, pass by pass" + (
+        ", with its target outlined" * (target is not None)
+    )
+    ax = prepare(ax, heading, "column", "row", size)
+    ax.set_title(ax.get_title(), pad=32)
 
     titles = [
         f"{('vertical', 'horizontal')[part.layers[0, 4] // 2]} pass\n{part.depth} layers"
@@ -95,7 +147,10 @@ def plot_passes(
     layers = np.cumsum([0, *(part.depth for part in passes)])
     for panel, (layer, title) in enumerate(zip(layers, ["start", *titles], strict=True)):
         atoms = _draw_lattice(ax, program, paths[layer], paths[-1], panel * stride)
+        _outline(ax, program, target, panel * stride)
         ax.text(panel * stride + (columns - 1) / 2, -0.7, title, ha="center", va="bottom", size=9)
+    if program.buffer_columns:
+        ax.set_xlabel("column (the buffer is shaded orange)")
     starts = stride * np.arange(len(layers))
     ax.set_xticks(
         np.c_[starts, starts + columns - 1].ravel(), ["0", str(columns - 1)] * len(starts)
@@ -105,15 +160,36 @@ def plot_passes(
 
 
 def animate_passes(
-    program: Program, loaded: ArrayLike | None = None, *, ax: Axes | None = None
+    program: Program,
+    loaded: ArrayLike | None = None,
+    *,
+    target: ArrayLike | None = None,
+    ax: Axes | None = None,
 ) -> FuncAnimation:
-    """`plot_passes` as an animation, layer by layer. Save it with ``.save("atoms.gif")``."""
+    """`plot_passes` as an animation, layer by layer. Save it with ``.save("atoms.gif")``.
+
+    Args:
+        program: A 2D rearrangement.
+        loaded: Where the atoms start.
+        target: A mask of sites to outline, such as the target of an assembly.
+        ax: The Axes to draw on.
+
+    Returns:
+        The animation.
+
+    Raises:
+        ValueError: If the program is 1D, or splits atoms.
+
+    Example:
+        >>> page = sl.drawing.animate_passes(sl.compile_permutation([[3, 2], [1, 0]])).to_jshtml()
+    """
     from matplotlib.animation import FuncAnimation
 
     paths = _paths(program, loaded, dimensions=2)
     rows, columns = program.shape
-    ax = prepare(ax, "column", "row", size=(5, 4))
+    ax = prepare(ax, "", "column", "row", size=(5, 4))
     atoms = _draw_lattice(ax, program, paths[0], paths[-1], 0)
+    _outline(ax, program, target, 0)
     _finish_lattice(ax, atoms, rows, columns)
     places = np.stack([paths % columns, paths // columns], axis=-1)
     depth = len(paths) - 1
@@ -172,6 +248,16 @@ def _draw_lattice(ax: Axes, program: Program, sites: IntArray, finals: IntArray,
     )
     ax.add_collection(atoms)
     return atoms
+
+
+def _outline(ax: Axes, program: Program, target: ArrayLike | None, left: int) -> None:
+    if target is not None:
+        mask = np.pad(as_counts(target, "target", program).reshape(program.shape) > 0, 1)
+        style: dict[str, Any] = {"color": "#D55E00", "linewidth": 1.5, "clip_on": False}
+        rows, columns = np.nonzero(np.diff(mask, axis=0))
+        ax.hlines(rows - 0.5, left + columns - 1.5, left + columns - 0.5, **style)
+        rows, columns = np.nonzero(np.diff(mask, axis=1))
+        ax.vlines(left + columns - 0.5, rows - 1.5, rows - 0.5, **style)
 
 
 def _finish_lattice(ax: Axes, atoms: Any, rows: int, width: int) -> None:

@@ -30,16 +30,20 @@ def plot_budget(budget: ErrorBudget, *, ax: Axes | None = None) -> Axes:
     """
     if not isinstance(budget, ErrorBudget):
         raise TypeError(f"budget must be the result of error_budget, not {type(budget).__name__}.")
-    ax = prepare(ax, "infidelity 1 − F, each source alone", "", size=(6, 3.5))
+    ax = prepare(ax, "Error budget", "infidelity 1 − F, each source alone", "", size=(6, 3.5))
     largest = max(*budget.infidelities, budget.total, 1e-12)
     left = max(min(budget.infidelities, default=largest), 1e-6 * largest) / 10
     widths = [max(value - left, 0) for value in budget.infidelities]
     bars = ax.barh(range(len(widths)), widths, left=left, color="#0072B2")
-    ax.bar_label(bars, [f"{share:.0%}" for share in budget.shares], padding=3)
+    ax.bar_label(
+        bars,
+        [f"{share:.0%}" if share >= 0.01 else "<1%" for share in budget.shares],
+        padding=3,
+        zorder=3,
+        bbox={"color": "white", "pad": 1},
+    )
     ax.axvline(max(budget.total, left), color="0.2", linestyle="--", label="all together")
     ax.set_yticks(range(len(widths)), budget.sources, parse_math=False)
-    ax.set(
-        xscale="log", xlim=(left, 8 * largest), ylim=(len(widths) - 0.4, -0.6), title="Error budget"
-    )
+    ax.set(xscale="log", xlim=(left, 8 * largest), ylim=(len(widths) - 0.4, -0.6))
     ax.legend(loc="lower right")
     return ax

@@ -12,8 +12,10 @@ if TYPE_CHECKING:
 PHASE_TICKS = (np.pi / 2 * np.arange(5), ("0", "π/2", "π", "3π/2", "2π"))
 
 
-def prepare(ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float] = (7, 4)) -> Axes:
-    """The given Axes, or new ones, with their labels."""
+def prepare(
+    ax: Axes | None, title: str, xlabel: str, ylabel: str, size: tuple[float, float] = (7, 4)
+) -> Axes:
+    """The given Axes, or new ones, with their labels. A title that is there already stays."""
     from matplotlib.axes import Axes
 
     if ax is not None and not isinstance(ax, Axes):
@@ -29,7 +31,17 @@ def prepare(ax: Axes | None, xlabel: str, ylabel: str, size: tuple[float, float]
 
         ax = pyplot.subplots(figsize=size, layout="constrained")[1]
     ax.set(xlabel=xlabel, ylabel=ylabel)
+    if not ax.get_title():
+        ax.set_title(title)
     return ax
+
+
+def phase_colours() -> Any:
+    """A cyclic colour map without black or grey, so that it cannot be taken for a transmission."""
+    from matplotlib.colors import LinearSegmentedColormap
+
+    cycle = ["#F0E442", "#D55E00", "#CC79A7", "#0072B2", "#56B4E9", "#F0E442"]
+    return LinearSegmentedColormap.from_list("phase", cycle)
 
 
 def show_sites(ax: Axes, sites: int, end: float) -> None:

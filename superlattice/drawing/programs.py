@@ -1,4 +1,4 @@
-"""Pictures of a program's cells and pulses."""
+"""Pictures of a program's cells and angles."""
 
 from __future__ import annotations
 
@@ -6,21 +6,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from superlattice.arrays import FloatArray, IntArray
-from superlattice.drawing.canvas import PHASE_TICKS, add_colour_bar, prepare, show_sites
+from superlattice.arrays import FloatArray
+from superlattice.drawing.canvas import (
+    PHASE_TICKS,
+    add_colour_bar,
+    phase_colours,
+    prepare,
+    show_sites,
+)
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program, intended_pulses, pulses_of
 from superlattice.native.propagation import fused_layer
 from superlattice.native.pulses import LOCAL_Z, wrap
-from superlattice.native.timetable import PulseTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DETAILED_SITES = 40  # beyond this, gaps and links are thinner than a pixel or two
-_DETAILED_PULSES = 200
+_HALVED_SITES = 20
 
 
 def plot_mesh(program: Program, *, show: str | None = None, ax: Axes | None = None) -> Axes:
@@ -32,11 +37,18 @@ def plot_mesh(program: Program, *, show: str | None = None, ax: Axes | None = No
     Args:
         program: The program.
         show: ``"phase"``, ``"transmission"``, or ``"both"`` with the phase in the upper half of
-            each brick. By default both up to 40 sites, and then the transmission.
+            each brick. By default both up to 20 sites, and then the transmission.
         ax: The Axes to draw on.
-    """
-    from matplotlib.collections import PolyCollection
 
+    Returns:
+        The Axes.
+
+    Raises:
+        ValueError: If the program is 2D.
+
+    Example:
+        >>> ax = sl.drawing.plot_mesh(sl.compile_unitary(sl.targets.dft(8)))
+    """
     pulses = intended_pulses(program)
     if len(pulses.shape) != 1:
         raise InputError("plot_mesh draws 1D programs. For 2D, use plot_pulses or plot_passes.")
@@ -51,85 +63,63 @@ def plot_mesh(program: Program, *, show: str | None = None, ax: Axes | None = No
         )
     layers, sites, phases, transmissions = np.concatenate(cells).T
 
-    detailed = pulses.sites <= _DETAILED_SITES
-    show = show or ("both" if detailed else "transmission")
+    show = show or ("both" if pulses.sites <= _HALVED_SITES else "transmission")
     halved = as_choice(show, "quantity", ("both", "phase", "transmission")) == "both"
-    ax, gap = prepare(ax, "layer", "site"), 0.12 if detailed else 0
-    if detailed:
-        ax.hlines(np.arange(pulses.sites), 0, max(pulses.depth, 1), color="0.75", lw=0.8, zorder=0)
-    left, upper_edge, lower_edge = layers + gap, sites - 0.5 + 2 * gap, sites + 1.5 - 2 * gap
-    for edge, values, colours, largest, label in (
-        (lower_edge, transmissions, "viridis", 1, "transmission cos²θ"),
-        (upper_edge, phases, "twilight", 2 * np.pi, "phase φ"),
+    ax = prepare(ax, "The beam splitter in each double well", "layer", "site")
+    for half, name, values, colours, largest in (
+        ("lower", "transmission cos²θ (0 swaps, 1 stays)", transmissions, "gray", 1),
+        ("upper", "phase φ", phases, phase_colours(), 2 * np.pi),
     ):
-        if not (halved or label.startswith(show)):
+        if not (halved or name.startswith(show)):
             continue
-        top, bottom = (sites + 0.5, edge) if halved else (upper_edge, lower_edge)
-        bricks = PolyCollection(
-            list(_rectangles(left, left + 1 - 2 * gap, top, bottom)),
-            array=values,
-            cmap=colours,
-            clim=(0, largest),
-            edgecolors="0.3" if detailed else "none",
-            linewidths=0.3,
-            antialiased=detailed,
-            rasterized=not detailed,
-        )
-        ax.add_collection(bricks)
-        add_colour_bar(ax, bricks, label, phases=largest > 1)
+        if pulses.sites <= _DETAILED_SITES:
+            artist = _bricks(ax, layers, sites, values, half if halved else "whole")
+        else:
+            grid = np.full((pulses.sites, max(pulses.depth, 1)), np.nan)
+            for row in (0,) if halved and half == "upper" else (1,) if halved else (0, 1):
+                grid[sites.astype(int) + row, layers.astype(int)] = values
+            extent = (0, grid.shape[1], pulses.sites - 0.5, -0.5)
+            artist = ax.imshow(grid, extent=extent, aspect="auto", interpolation="nearest")
+        artist.set(cmap=colours, clim=(0, largest))
+        label = f"{half} half: {name.split(' (')[0]}" if halved else name
+        add_colour_bar(ax, artist, label, phases=largest > 1)
     show_sites(ax, pulses.sites, pulses.depth)
     return ax
 
 
-def plot_pulses(pulses: Program | PulseTable, *, ax: Axes | None = None) -> Axes:
-    """The timeline of a program, or of a `PulseTable` in real time.
+def _bricks(ax: Axes, layers: FloatArray, sites: FloatArray, values: FloatArray, part: str) -> Any:
+    from matplotlib.collections import PolyCollection
 
-    Z layers are coloured by their light, with unlit sites left white. X pulses are grey; on a small
-    chain, they link the sites that tunnel. Beyond 200 pulses there is no room for these, so each Z
-    layer fills the time until the next, and a pixel shows the mean of what it covers.
-    """
-    if isinstance(pulses, PulseTable):
-        kinds = np.where(pulses.axes < 0, LOCAL_Z, 2 * pulses.axes + pulses.parities)
-        starts, ends = 1e3 * pulses.starts, 1e3 * (pulses.starts + pulses.durations)
-        light, labels = pulses.tilts, ("time (ms)", "tilt (Hz)")
-        end: float = 1e3 * pulses.duration
-    else:
-        arrays = pulses_of(pulses)
-        kinds, end = arrays.kinds, len(arrays.kinds)
-        starts, ends = np.arange(end, dtype=float), np.arange(end, dtype=float) + 1
-        light, labels = np.zeros((len(kinds), arrays.sites)), ("pulse", "Z angle")
-        light[kinds == LOCAL_Z] = wrap(arrays.z_angles)
-    sites, tunnels = light.shape[1], kinds != LOCAL_Z
-    ax = prepare(ax, labels[0], "site")
-
-    if len(kinds) > _DETAILED_PULSES and not tunnels.all():
-        times = np.linspace(0, end, 4096, endpoint=False)
-        latest = np.maximum(np.searchsorted(starts[~tunnels], times, side="right") - 1, 0)
-        extent = (0, end, sites - 0.5, -0.5)
-        image: Any = ax.imshow(
-            light[~tunnels][latest].T, extent=extent, aspect="auto", interpolation_stage="data"
-        )
-    else:
-        columns = np.full((sites, 2 * len(kinds) + 1), np.nan)  # a gap, then a pulse, and so on
-        columns[:, 1::2] = np.where(light.T > 0, light.T, np.nan)
-        edges = np.r_[0, np.c_[starts, ends].ravel(), end or 1]
-        image = ax.pcolormesh(edges, np.arange(sites + 1) - 0.5, columns)
-        spans = list(zip(starts[tunnels], (ends - starts)[tunnels], strict=True))
-        ax.broken_barh(spans, (-0.5, sites), color="0.88", linewidth=0, zorder=-1)
-        if sites <= _DETAILED_SITES and len(pulses.shape) == 1:
-            _link_pairs(ax, ((starts + ends) / 2)[tunnels], kinds[tunnels], sites)
-    largest = (light.max(initial=0) or 1) if isinstance(pulses, PulseTable) else 2 * np.pi
-    image.set(cmap="viridis", clim=(0, largest))
-    add_colour_bar(ax, image, labels[1], phases=isinstance(pulses, Program))
-    show_sites(ax, sites, end)
-    return ax
+    top, bottom = {"upper": (-0.25, 0.5), "lower": (0.5, 1.25), "whole": (-0.25, 1.25)}[part]
+    corners = np.array([(0.12, top), (0.88, top), (0.88, bottom), (0.12, bottom)])
+    outlines = list(np.c_[layers, sites][:, None] + corners)
+    if part != "upper":
+        lines = np.unique(np.r_[sites, sites + 1])
+        ax.hlines(lines, 0, layers.max(initial=0) + 1, color="#9CC3DC", lw=0.8, zorder=0)
+    bricks = PolyCollection(outlines, array=values, edgecolors="0.2", linewidths=0.4)
+    return ax.add_collection(bricks)
 
 
 def plot_angles(program: Program, *, label: str | None = None, ax: Axes | None = None) -> Axes:
-    """The histogram of the non-zero Z angles. Give a ``label`` to compare programs on one Axes."""
+    """The histogram of the non-zero Z angles. Give a ``label`` to compare programs on one Axes.
+
+    Args:
+        program: The program.
+        label: Its name in the legend.
+        ax: The Axes to draw on.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        TypeError: If ``program`` is no program.
+
+    Example:
+        >>> ax = sl.drawing.plot_angles(sl.compile_unitary(sl.targets.dft(8)))
+    """
     angles = pulses_of(program).z_angles
     lit = angles[angles != 0]
-    ax = prepare(ax, "Z angle", "site rotations", size=(5, 3.2))
+    ax = prepare(ax, "The light that a program needs", "Z angle", "site rotations", size=(5, 3.2))
     # Bins are centred on multiples of π/16, where swaps put all their angles.
     step = np.pi / 16
     first, last = np.floor(lit.min(initial=0) / step), np.ceil(lit.max(initial=2 * np.pi) / step)
@@ -143,18 +133,3 @@ def plot_angles(program: Program, *, label: str | None = None, ax: Axes | None =
         for text, container in zip(legend.get_texts(), ax.containers, strict=True):
             text.set(text=container.get_label(), parse_math=False)  # a label is plain text
     return ax
-
-
-def _rectangles(
-    left: FloatArray, right: FloatArray, top: FloatArray, bottom: FloatArray
-) -> FloatArray:
-    corners = ((left, top), (right, top), (right, bottom), (left, bottom))
-    return np.stack([np.c_[x, y] for x, y in corners], axis=1)
-
-
-def _link_pairs(ax: Axes, times: FloatArray, parities: IntArray, sites: int) -> None:
-    for parity in (0, 1):
-        time, lower = np.meshgrid(times[parities == parity], pairs((sites,), parity)[0])
-        ax.vlines(
-            time.ravel(), lower.ravel(), lower.ravel() + 1, color="0.2", lw=min(2, 16 / sites)
-        )

@@ -41,6 +41,17 @@ def plot_sweep(
             of sites. Points that agree in everything else form one curve.
         fit: A power law from `Sweep.fit`, or True to fit one. It is drawn dashed.
         ax: The Axes to draw on.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        ValueError: If a fit is asked for and a point has no noise.
+
+    Example:
+        >>> noises = [sl.NoiseModel(crosstalk=value) for value in (1e-4, 1e-3)]
+        >>> sweep = sl.sweep_infidelity(sl.compile_unitary(sl.targets.dft(8)), noises)
+        >>> ax = sl.drawing.plot_sweep(sweep, parameter="crosstalk", fit=True)
     """
     from matplotlib import colormaps
 
@@ -60,7 +71,11 @@ def plot_sweep(
     curves, curve_of = np.unique(keys, axis=0, return_inverse=True)
 
     ax = prepare(
-        ax, "sites N" if along == "N" else f"{parameter} {along}", "infidelity 1 − F", (5, 4)
+        ax,
+        "Infidelity of a sweep",
+        "sites N" if along == "N" else f"{parameter} {along}",
+        "infidelity 1 − F",
+        (5, 4),
     )
     for index, curve in enumerate(curves):
         points = np.flatnonzero(curve_of == index)

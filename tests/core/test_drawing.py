@@ -21,6 +21,7 @@ def test_pictures_use_and_label_the_given_axes(plot, sites):
     ax = pyplot.subplots()[1]
     assert getattr(drawing, plot)(sl.compile_permutation(range(sites)[::-1]), ax=ax) is ax
     ax.figure.canvas.draw()
+    assert ax.get_title()
     assert ax.get_xlabel()
     assert ax.get_ylabel()
 
@@ -35,9 +36,22 @@ def test_the_mesh_shows_the_papers_angles():
 
 @pytest.mark.parametrize("show", [None, "phase"])
 def test_a_large_mesh_shows_every_cell(show):
-    (bricks,) = drawing.plot_mesh(sl.compile_unitary(haar(50)), show=show).collections
-    assert len(bricks.get_array()) == 50 * 49 // 2
-    assert bricks.get_clim() == (0, 2 * np.pi if show else 1)
+    (image,) = drawing.plot_mesh(sl.compile_unitary(haar(50)), show=show).images
+    assert image.get_array().count() == 50 * 49
+    assert image.get_clim() == (0, 2 * np.pi if show else 1)
+
+
+def test_the_key_tells_the_pulses_apart():
+    ax = drawing.plot_pulses(sl.compile_unitary(haar(3), scheme="composite"))
+    key = [text.get_text() for text in ax.get_legend().get_texts()]
+    assert key == ["X(π/2)", "X(π)", "sites that tunnel"]
+
+
+def test_the_target_is_outlined():
+    target = np.pad([[1]], 1)
+    ax = drawing.plot_passes(sl.compile_assembly(target, target), target, target=target)
+    corners = np.concatenate([lines.get_segments() for lines in ax.collections[-2:]])
+    assert set(corners.ravel()) == {0.5, 1.5}
 
 
 def test_occupations_start_as_loaded_and_end_as_simulated():

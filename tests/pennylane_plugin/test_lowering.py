@@ -166,9 +166,7 @@ def test_gates_of_a_kind_that_was_seen_before(kind):
         return qml.expval(qml.Z(0) + 2 * qml.Z(2))
 
     angles = np.array([0.0, np.pi, -7.3])
-    ours, theirs = (
-        qml.QNode(circuit, qml.device(name, wires=4))
-        for name in ("superlattice.sim", "default.qubit")
-    )
+    ours = qml.QNode(circuit, qml.device("superlattice.sim", wires=4))
+    theirs = qml.QNode(circuit, qml.device("default.qubit"), diff_method="parameter-shift")
     assert np.isclose(ours(angles), theirs(angles), rtol=0, atol=1e-6)  # theirs is in float32
     assert np.allclose(*(qml.grad(node, argnums=0)(angles) for node in (ours, theirs)), atol=1e-6)
