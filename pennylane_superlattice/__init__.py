@@ -1,6 +1,6 @@
 """PennyLane devices for atoms in an optical superlattice.
 
-On ``qml.device("superlattice.sim", wires=N)``, a wire is a site and |1> is an atom on it.
+On ``qml.device("superlattice.sim", wires=N)``, a wire is a site and ``|1>`` is an atom on it.
 ``qml.device("superlattice.qudit", wires=n)`` runs any circuit as one atom on 2**n sites.
 """
 

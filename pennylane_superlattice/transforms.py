@@ -1,5 +1,7 @@
 """See what the device makes of a circuit."""
 
+from __future__ import annotations
+
 import functools
 from collections.abc import Callable
 from typing import Any
@@ -25,6 +27,23 @@ def compile_program(qnode: qml.QNode) -> Callable[..., Program]:
     """A function that takes the QNode's arguments and returns the `Program` that its device runs.
 
     A QNode on another device is compiled for ``superlattice.sim`` with the same wires.
+
+    Args:
+        qnode: The circuit.
+
+    Returns:
+        The function.
+
+    Raises:
+        DeviceError: When the function is called, if atoms cannot carry the circuit out.
+
+    Example:
+        >>> @qml.qnode(qml.device("superlattice.sim", wires=2))
+        ... def circuit():
+        ...     qml.SISWAP([0, 1])
+        ...     return ps.occupations()
+        >>> ps.compile_program(circuit)().resources.depth
+        1
     """
     if not isinstance(qnode, qml.QNode):
         raise TypeError(
@@ -58,6 +77,25 @@ def to_native(
 
     The result draws, counts and runs like any circuit. Compensation is left to the device
     that runs it. ``device`` gives the lattice and scheme, and defaults to the QNode's own.
+
+    Args:
+        tape: A QNode or a tape.
+        device: The device to compile for.
+
+    Returns:
+        The QNode, or for a tape a batch of one tape and its post-processing.
+
+    Raises:
+        DeviceError: If atoms cannot carry the circuit out.
+
+    Example:
+        >>> @qml.qnode(qml.device("superlattice.sim", wires=2))
+        ... def circuit():
+        ...     qml.X(0)
+        ...     qml.SISWAP([0, 1])
+        ...     return ps.occupations()
+        >>> ps.to_native(circuit)()
+        array([0.5, 0.5])
     """
     lattice = _lattice_device(device)
     if not isinstance(lattice, SuperlatticeDevice):

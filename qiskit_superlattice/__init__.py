@@ -1,7 +1,7 @@
 """A Qiskit backend for atoms in an optical superlattice.
 
-On `SuperlatticeBackend`, a qubit is a site and |1> is an atom on it. As always in Qiskit, qubit 0
-is the rightmost bit of a count. `QuditBackend` runs any circuit as one atom on 2**n sites.
+On `SuperlatticeBackend`, a qubit is a site and ``|1>`` is an atom on it. As always in Qiskit, qubit
+0 is the rightmost bit of a count. `QuditBackend` runs any circuit as one atom on 2**n sites.
 """
 
 from qiskit_superlattice.conversion import to_circuit, to_program

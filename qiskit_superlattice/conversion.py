@@ -1,5 +1,7 @@
 """Between circuits and the core's programs."""
 
+from __future__ import annotations
+
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_superlattice.errors import as_qiskit_errors
@@ -20,6 +22,18 @@ def to_program(circuit: QuantumCircuit, backend: LatticeBackend | None = None) -
     Args:
         circuit: A circuit with its parameters bound, transpiled or not.
         backend: The backend to compile for. By default, an ideal lattice that fits the circuit.
+
+    Returns:
+        The program.
+
+    Raises:
+        TranspilerError: If atoms cannot carry the circuit out.
+
+    Example:
+        >>> qc = QuantumCircuit(3)
+        >>> _ = qc.swap(0, 2)
+        >>> qs.to_program(qc).destinations().tolist()
+        [2, 1, 0]
     """
     with as_qiskit_errors():
         backend = backend or SuperlatticeBackend(shape=_shape_of(circuit))
@@ -27,7 +41,21 @@ def to_program(circuit: QuantumCircuit, backend: LatticeBackend | None = None) -
 
 
 def to_circuit(program: Program) -> QuantumCircuit:
-    """A program as a circuit of native gates, with its global phase. Load atoms in front of it."""
+    """A program as a circuit of native gates, with its global phase. Load atoms in front of it.
+
+    Args:
+        program: The program.
+
+    Returns:
+        A circuit with one qubit for each site.
+
+    Raises:
+        TypeError: If ``program`` is no program.
+
+    Example:
+        >>> dict(qs.to_circuit(sl.Program(2, [sl.GlobalX(1.0, parity=0)])).count_ops())
+        {'global_x': 1}
+    """
     circuit = QuantumCircuit(as_program(program).sites, global_phase=program.global_phase)
     circuit.metadata = {"lattice_shape": list(program.shape)}
     append_pulses(circuit, program)

@@ -40,7 +40,7 @@ from superlattice.simulating.api import (
 from superlattice.simulating.defects import defect_free_probability
 from superlattice.simulating.gases import GaussianState, SpinMixture, thermal_state
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Calibration",

@@ -1,5 +1,7 @@
 """A result that comes from a finite number of shots."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 

@@ -1,5 +1,7 @@
 """Unitaries and Hamiltonians worth compiling. Amplitudes are columns: ``out = U @ in``."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -26,6 +28,21 @@ def dft(n: int, *, centered: bool = True) -> ComplexArray:
     """The discrete Fourier transform, ``F[k, j] = exp(2πi jk / n) / sqrt(n)``.
 
     With ``centered``, the rows are shifted so that zero momentum ends on site ``n // 2``.
+
+    Args:
+        n: The number of sites.
+        centered: Whether to shift the rows. A wave with k = +3 lands 3 sites below zero momentum.
+
+    Returns:
+        The unitary.
+
+    Raises:
+        ValueError: If ``n`` is no positive integer, or above 8192.
+
+    Example:
+        >>> wave = np.exp(2j * np.pi * 3 * np.arange(16) / 16)
+        >>> int(abs(sl.targets.dft(16) @ wave).argmax()) - 8
+        -3
     """
     n = _as_size(n)
     sites = np.arange(n)
@@ -35,7 +52,22 @@ def dft(n: int, *, centered: bool = True) -> ComplexArray:
 
 
 def inverse_dft(n: int, *, centered: bool = True) -> ComplexArray:
-    """The inverse of `dft` with the same arguments."""
+    """The inverse of `dft` with the same arguments.
+
+    Args:
+        n: The number of sites.
+        centered: As for `dft`.
+
+    Returns:
+        The unitary.
+
+    Raises:
+        ValueError: If ``n`` is no positive integer, or above 8192.
+
+    Example:
+        >>> np.allclose(sl.targets.inverse_dft(5) @ sl.targets.dft(5), np.eye(5))
+        True
+    """
     return np.ascontiguousarray(dft(n, centered=centered).conj().T)
 
 
@@ -47,6 +79,22 @@ def fractional_dft(n: int, order: float, *, centered: bool = False) -> ComplexAr
 
     With ``centered``, the rows are then shifted by ``n // 2`` as in `dft`, so that order 1 is
     ``dft(n)``. The shift is the same for every order, so orders no longer add.
+
+    Args:
+        n: The number of sites.
+        order: The turn of phase space, in quarter turns.
+        centered: Whether to shift the rows.
+
+    Returns:
+        The unitary.
+
+    Raises:
+        ValueError: If ``n`` is no positive integer, or above 8192.
+
+    Example:
+        >>> half = sl.targets.fractional_dft(5, 0.5)
+        >>> np.allclose(half @ half, sl.targets.dft(5, centered=False))
+        True
     """
     n = _as_size(n)
     angle = np.pi / 2 * (as_real(order, "order") % 4)
@@ -71,7 +119,23 @@ def _rotate_phase_space(n: int, angle: float) -> ComplexArray:
 
 
 def evolution(hamiltonian: ArrayLike, time: float) -> ComplexArray:
-    """``exp(-i H t)`` for a dense or sparse Hermitian matrix, or a networkx graph."""
+    """``exp(-i H t)`` for a dense or sparse Hermitian matrix, or a networkx graph.
+
+    Args:
+        hamiltonian: H, with one row for each site.
+        time: t, in units of ħ over those of H.
+
+    Returns:
+        The unitary, as a dense matrix.
+
+    Raises:
+        ValueError: If H is not Hermitian, or has more than 8192 sites.
+
+    Example:
+        >>> abs(sl.targets.evolution(sl.targets.hopping(2), np.pi / 2)).round()
+        array([[0., 1.],
+               [1., 0.]])
+    """
     duration = as_real(time, "time")
     return dense_exponential(as_hermitian(hamiltonian, "The Hamiltonian"), duration)
 
@@ -82,6 +146,21 @@ def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -
     ``hopping(16, [1, 2])`` is the paper's chain with t_nnn / t_nn = 2. With ``periodic``, j + d
     wraps round, and hops that reach the same site both ways round the ring add up, so that the
     band is ``-2 Σ_d t_d cos(k d)`` at any size.
+
+    Args:
+        n: The number of sites.
+        amplitudes: The hopping over one site, over two, and so on. They may be complex.
+        periodic: Whether the chain is a ring.
+
+    Returns:
+        The Hermitian matrix.
+
+    Raises:
+        ValueError: If ``n`` is no positive integer, or above 8192.
+
+    Example:
+        >>> sl.targets.hopping(4, [1, 2])[0]
+        array([ 0., -1., -2.,  0.])
     """
     n = _as_size(n)
     sites = np.arange(n)
@@ -100,6 +179,20 @@ def tree_like(n: int, exponent: float = 0.0) -> FloatArray:
 
     Here d is the periodic distance between i and j. Each pair couples once, and the strongest
     coupling is 1: that of neighbours for a negative exponent, the longest for a positive one.
+
+    Args:
+        n: The number of sites.
+        exponent: How the coupling grows with the distance.
+
+    Returns:
+        The symmetric matrix.
+
+    Raises:
+        ValueError: If ``n`` is no positive integer, or above 8192.
+
+    Example:
+        >>> sl.targets.tree_like(8)[0]
+        array([ 0., -1., -1.,  0., -1.,  0., -1., -1.])
     """
     n = _as_size(n)
     sites = np.arange(n)

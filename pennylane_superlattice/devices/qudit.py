@@ -1,5 +1,7 @@
 """The ``superlattice.qudit`` device."""
 
+from __future__ import annotations
+
 import numpy as np
 import pennylane as qml
 from pennylane.devices import ExecutionConfig, preprocess, qubit

@@ -1,5 +1,7 @@
 """The ``superlattice.sim`` device."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 from collections.abc import Sequence
@@ -22,7 +24,7 @@ from superlattice.interface import Apparatus, Experiment, arrays, as_shape, inpu
 
 
 class SuperlatticeDevice(LatticeDevice):
-    """``qml.device("superlattice.sim")``: a wire is a site, and |1> is an atom on it.
+    """``qml.device("superlattice.sim")``: a wire is a site, and ``|1>`` is an atom on it.
 
     Each circuit is compiled to global X and local Z pulses, and results come from running those.
 

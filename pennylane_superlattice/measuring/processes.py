@@ -1,5 +1,7 @@
 """Measurements with one number per site. They also run on ``default.qubit``."""
 
+from __future__ import annotations
+
 import numpy as np
 import pennylane as qml
 from pennylane.measurements import SampleMeasurement, StateMeasurement
@@ -62,10 +64,47 @@ class AmplitudesMP(_PerSite):
 
 
 def occupations(wires: WiresLike | None = None) -> OccupationsMP:
-    """The mean number of atoms on each of ``wires``, by default all, with or without shots."""
+    """The mean number of atoms on each of ``wires``, by default all, with or without shots.
+
+    Args:
+        wires: The wires to report, in this order.
+
+    Returns:
+        The measurement, for a QNode to return.
+
+    Raises:
+        WireError: When it is run on a device that lacks one of the wires.
+
+    Example:
+        >>> @qml.qnode(qml.device("superlattice.sim", wires=2))
+        ... def circuit():
+        ...     qml.X(0)
+        ...     qml.SISWAP([0, 1])
+        ...     return ps.occupations()
+        >>> circuit()
+        array([0.5, 0.5])
+    """
     return OccupationsMP(wires=None if wires is None else qml.wires.Wires(wires))
 
 
 def amplitudes(wires: WiresLike | None = None) -> AmplitudesMP:
-    """One atom's amplitude on each of ``wires``, by default all: ``state()`` in N numbers."""
+    """One atom's amplitude on each of ``wires``, by default all: ``state()`` in N numbers.
+
+    Args:
+        wires: The wires to report, in this order.
+
+    Returns:
+        The measurement, for a QNode to return.
+
+    Raises:
+        DeviceError: When it is run with several atoms, with noise or with shots.
+
+    Example:
+        >>> @qml.qnode(qml.device("superlattice.sim", wires=2))
+        ... def circuit():
+        ...     ps.ModeState([0.6, 0.8], wires=[0, 1])
+        ...     return ps.amplitudes()
+        >>> circuit().real
+        array([0.6, 0.8])
+    """
     return AmplitudesMP(wires=None if wires is None else qml.wires.Wires(wires))

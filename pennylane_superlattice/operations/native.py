@@ -1,5 +1,7 @@
 """The machine's own instructions as operations. The device runs them as written."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -78,11 +80,11 @@ class GlobalX(Pulse):
             gates += [qml.CZ([self.wires[lower], self.wires[site]]) for site in between]
         return gates
 
-    def adjoint(self) -> "GlobalX":
+    def adjoint(self) -> GlobalX:
         """The pulse with the opposite angle."""
         return GlobalX(-self.data[0], wires=self.wires, **self.hyperparameters)
 
-    def pow(self, z: float) -> list["GlobalX"]:
+    def pow(self, z: float) -> list[GlobalX]:
         """The pulse with ``z`` times the angle."""
         return [GlobalX(z * self.data[0], wires=self.wires, **self.hyperparameters)]
 
@@ -121,11 +123,11 @@ class LocalZ(Pulse):
         """A ``PhaseShift`` on each wire."""
         return [qml.PhaseShift(self.data[0][..., j], wire) for j, wire in enumerate(self.wires)]
 
-    def adjoint(self) -> "LocalZ":
+    def adjoint(self) -> LocalZ:
         """The layer with the opposite angles."""
         return LocalZ(-self.data[0], self.wires)
 
-    def pow(self, z: float) -> list["LocalZ"]:
+    def pow(self, z: float) -> list[LocalZ]:
         """The layer with ``z`` times the angles."""
         return [LocalZ(z * self.data[0], self.wires)]
 
@@ -149,7 +151,7 @@ class NativeProgram(WideOperation):
         program = self.hyperparameters["program"]
         return as_operations(definitions.with_phase_as_light(program), program.shape, self.wires)
 
-    def adjoint(self) -> "NativeProgram":
+    def adjoint(self) -> NativeProgram:
         """The inverse program."""
         return NativeProgram(self.hyperparameters["program"].inverse(), self.wires)
 

@@ -1,5 +1,7 @@
 """Operations on many sites at once."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import pennylane as qml
@@ -49,6 +51,15 @@ class ModeUnitary(WideOperation):
     An atom on ``wires[j]`` goes to ``wires[i]`` with amplitude ``unitary[i, j]``, and the vacuum
     is left alone. Several atoms are fermions in the Jordan-Wigner order of ``wires`` as listed,
     with no string on any other wire.
+
+    Example:
+        >>> @qml.qnode(qml.device("superlattice.sim", wires=2))
+        ... def circuit():
+        ...     qml.X(0)
+        ...     ps.ModeUnitary(sl.targets.dft(2), wires=[0, 1])
+        ...     return ps.occupations()
+        >>> circuit()
+        array([0.5, 0.5])
     """
 
     num_params = 1
@@ -65,7 +76,7 @@ class ModeUnitary(WideOperation):
         with as_device_errors():
             return _gates(definitions.unitary_cells(_constant(self), self.name), self.wires)
 
-    def adjoint(self) -> "ModeUnitary":
+    def adjoint(self) -> ModeUnitary:
         """The conjugate transpose."""
         return type(self)(qml.math.conj(qml.math.moveaxis(self.data[0], -1, -2)), self.wires)
 

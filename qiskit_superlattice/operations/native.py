@@ -1,5 +1,7 @@
 """The machine's own instructions as gates. The backend runs them as written."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 
@@ -32,7 +34,7 @@ class Pulse(WideGate):
             circuit.append(marker, [0])
         return circuit
 
-    def _under_same_condition(self, other: "Pulse") -> "Pulse":
+    def _under_same_condition(self, other: Pulse) -> Pulse:
         other.exact_for = self.exact_for
         return other
 

@@ -5,6 +5,8 @@ matrices are attributes, not parameters, since QPY cannot restore an array param
 gate that went through QPY is read from its definition.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -48,7 +50,7 @@ class ModeUnitary(Gate):
             circuit.p(phase, qubit)
         self.definition = circuit
 
-    def inverse(self, annotated: bool = False) -> "ModeUnitary":
+    def inverse(self, annotated: bool = False) -> ModeUnitary:
         """The conjugate transpose."""
         return ModeUnitary(self.unitary.conj().T)
 
@@ -76,6 +78,6 @@ class HoppingEvolution(WideGate):
         circuit.append(ModeUnitary(modes), circuit.qubits)
         self.definition = circuit
 
-    def inverse(self, annotated: bool = False) -> "HoppingEvolution":
+    def inverse(self, annotated: bool = False) -> HoppingEvolution:
         """The evolution backwards in time."""
         return HoppingEvolution(self.hamiltonian, -self.params[0])

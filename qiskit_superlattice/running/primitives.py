@@ -1,5 +1,7 @@
 """Sampler and estimator for either backend. Each set of parameter values gets its own program."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 

@@ -1,5 +1,7 @@
 """The backend on which a basis state is a site."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,5 +1,7 @@
 """The backend on which a qubit is a site."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Sequence
 
@@ -25,7 +27,7 @@ from superlattice.interface import (
 
 
 class SuperlatticeBackend(LatticeBackend):
-    """A lattice of atoms: a qubit is a site, |1> is an atom on it, and ``x`` loads one.
+    """A lattice of atoms: a qubit is a site, ``|1>`` is an atom on it, and ``x`` loads one.
 
     ``transpile(circuit, backend)`` compiles to global X and local Z pulses, and ``run`` simulates
     those. A circuit that was not transpiled is compiled when it is run.
@@ -45,6 +47,14 @@ class SuperlatticeBackend(LatticeBackend):
         compensate_crosstalk: A crosstalk to compensate when running, or True for that of ``noise``.
         samples: The realisations of the noise that a result without shots averages.
         seed: An integer or a NumPy generator, used when a run gives no ``seed_simulator``.
+
+    Example:
+        >>> qc = QuantumCircuit(2)
+        >>> _ = qc.x(0)
+        >>> _ = qc.swap(0, 1)
+        >>> _ = qc.measure_all()
+        >>> qs.SuperlatticeBackend(2).run(qc, shots=5).result().get_counts()
+        {'10': 5}
     """
 
     def __init__(

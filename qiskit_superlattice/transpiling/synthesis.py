@@ -1,5 +1,7 @@
 """The transpiler pass that compiles a circuit to native pulses."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Sequence
 

@@ -1,5 +1,7 @@
 """Cancel the known static errors of a lattice in a program."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 

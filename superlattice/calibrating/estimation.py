@@ -1,5 +1,7 @@
 """Fit a lattice's static errors to the images of its calibration runs."""
 
+from __future__ import annotations
+
 import dataclasses
 import math
 import warnings

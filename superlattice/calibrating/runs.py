@@ -1,5 +1,7 @@
 """The experiments that measure a lattice: one atom in every double well, and all wells at once."""
 
+from __future__ import annotations
+
 import itertools
 
 import numpy as np

@@ -5,6 +5,8 @@ the columns gives each row enough atoms and a pass along the rows places them. O
 lopsided for that needs a third pass, which first evens out the columns.
 """
 
+from __future__ import annotations
+
 import bisect
 import itertools
 from collections.abc import Iterator

@@ -1,5 +1,7 @@
 """Compile the evolution under a Hamiltonian."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -48,7 +50,7 @@ def compile_evolution(
     Example:
         >>> chain = sl.targets.hopping(100)
         >>> sl.compile_evolution(chain, 0.5, max_infidelity=1e-3).resources.depth
-        4
+        3
     """
     as_scheme(scheme)
     goal, duration = Goal.of(max_infidelity, max_depth), as_real(time, "time")

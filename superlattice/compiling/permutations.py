@@ -1,5 +1,7 @@
 """Compile rearrangements in which every atom has its own destination."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from typing import Any
 
@@ -38,6 +40,16 @@ def compile_permutation(
             widens the lattice by ``program.buffer_columns`` empty columns on the right; every
             atom keeps its (row, column) meaning.
         scheme: As for `compile_unitary`.
+
+    Returns:
+        The program.
+
+    Raises:
+        ValueError: If a site is missing from ``destinations``, or stands there twice.
+
+    Example:
+        >>> sl.sample(sl.compile_permutation([2, 0, 1]), [1, 0, 0], shots=1)
+        array([[0, 0, 1]])
     """
     as_scheme(scheme)
     as_choice(routing, "routing", ("compact", "greedy"))

@@ -5,6 +5,8 @@ then 2 Im ⟨a†_i a_j⟩, and with a quarter turn of light before the pulse it
 One *round* does this for many pairs at once.
 """
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Sequence

@@ -1,5 +1,7 @@
 """Compile states, which need far fewer cells than a whole unitary."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Sequence
 
@@ -35,6 +37,16 @@ def compile_state(amplitudes: ArrayLike, site: int = 0, *, scheme: str = "z2x2")
         amplitudes: A state of norm 1. A 2D array gives a program on a lattice of that shape.
         site: Where the atom starts, counted row by row.
         scheme: As for `compile_unitary`.
+
+    Returns:
+        The program.
+
+    Raises:
+        ValueError: If the norm is not 1, or ``site`` is not on the lattice.
+
+    Example:
+        >>> sl.mean_occupations(sl.compile_state([0.6, 0.8j]), [1, 0])
+        array([0.36, 0.64])
     """
     as_scheme(scheme)
     state = as_unit_vector(amplitudes, "amplitudes")
@@ -56,6 +68,17 @@ def compile_slater(
         orbitals: An N x k matrix with orthonormal columns.
         shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
         scheme: As for `compile_unitary`.
+
+    Returns:
+        The program.
+
+    Raises:
+        ValueError: If the columns are not orthonormal.
+
+    Example:
+        >>> program = sl.compile_slater(sl.targets.dft(4)[:, :2])
+        >>> sl.mean_occupations(program, [1, 1, 0, 0])
+        array([0.5, 0.5, 0.5, 0.5])
     """
     as_scheme(scheme)
     columns = as_orbitals(orbitals)

@@ -1,5 +1,7 @@
 """Compile unitaries, in 1D and 2D."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Sequence
 
@@ -69,6 +71,16 @@ def compile_separable(
         vertical: The unitary that acts within every column. Its size is the number of rows.
         horizontal: The unitary that acts within every row. Its size is the number of columns.
         scheme: As for `compile_unitary`.
+
+    Returns:
+        The program.
+
+    Raises:
+        ValueError: If a matrix is not unitary, or the program would be too large.
+
+    Example:
+        >>> sl.compile_separable(sl.targets.dft(4), sl.targets.dft(6)).shape
+        (4, 6)
     """
     as_scheme(scheme)
     factors = as_unitary(vertical, "vertical"), as_unitary(horizontal, "horizontal")
@@ -82,6 +94,20 @@ def nearest_unitary(matrix: ArrayLike) -> ComplexArray:
 
     Use it on a matrix that was rounded, for example by printing. It warns if the matrix is further
     from unitary than rounding explains.
+
+    Args:
+        matrix: A square matrix.
+
+    Returns:
+        The unitary.
+
+    Raises:
+        ValueError: If the matrix is not square, or not finite.
+
+    Example:
+        >>> sl.nearest_unitary([[0.707, -0.707], [0.707, 0.707]]).real.round(6)
+        array([[ 0.707107, -0.707107],
+               [ 0.707107,  0.707107]])
     """
     square = as_square(matrix, "The matrix").astype(complex)
     left, stretches, right = waited_for(

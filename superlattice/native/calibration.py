@@ -1,5 +1,7 @@
 """A real lattice: its timing, and the errors that stay the same from shot to shot."""
 
+from __future__ import annotations
+
 import dataclasses
 import json
 import math
@@ -144,7 +146,7 @@ class Calibration:
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> "Calibration":
+    def from_json(cls, text: str | bytes) -> Calibration:
         """Read the contents of a calibration file. An error names the field that is wrong."""
         return file_format.read_document(text, FORMAT, VERSION, _from_document)
 

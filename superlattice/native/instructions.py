@@ -1,5 +1,7 @@
 """The two native instructions."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import TypeAlias
 

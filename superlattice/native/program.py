@@ -1,5 +1,7 @@
 """The compiled program."""
 
+from __future__ import annotations
+
 import cmath
 import dataclasses
 import math
@@ -39,13 +41,17 @@ class Program:
             They are part of `shape`.
         compensated_crosstalk: The crosstalk that `compensate_crosstalk` allowed for. The program
             reaches its target on an apparatus with that crosstalk.
+
+    Example:
+        >>> sl.Program(2, [sl.LocalZ([0, 1]), sl.GlobalX(np.pi / 2, parity=0)]).resources
+        Resources(depth=1, global_x=1, local_z=1, z_layers=1, cells=1)
     """
 
     _pulses: Pulses
     global_phase: float
     buffer_columns: int = 0
     compensated_crosstalk: float = 0.0
-    _intended: "Program | None" = None  # what `compensate` was given
+    _intended: Program | None = None  # what `compensate` was given
 
     def __init__(
         self,
@@ -91,7 +97,7 @@ class Program:
             )
         return arrived[0]
 
-    def inverse(self) -> "Program":
+    def inverse(self) -> Program:
         """The program that undoes this one, at the same depth and with non-negative angles."""
         if is_compensated(self):
             raise InputError("Invert the program first, then compensate that.")
@@ -99,7 +105,7 @@ class Program:
             self._pulses.inverse(), -self.global_phase, buffer_columns=self.buffer_columns
         )
 
-    def then(self, other: "Program") -> "Program":
+    def then(self, other: Program) -> Program:
         """This program and then ``other``, whose unitary multiplies from the left."""
         return join([self, as_program(other)])
 
@@ -110,7 +116,7 @@ class Program:
         return file_format.write(self._pulses, self._details(), intended)
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> "Program":
+    def from_json(cls, text: str | bytes) -> Program:
         """Read the contents of a program file. An error names the field that is wrong."""
         pulses, details, intended = file_format.read(text)
         original = intended and assemble(*intended, buffer_columns=details["buffer_columns"])

@@ -1,5 +1,7 @@
 """A program as timed pulses for the laboratory."""
 
+from __future__ import annotations
+
 import csv
 import io
 from collections.abc import Sequence
@@ -23,7 +25,7 @@ from superlattice.native.timing import Timing
 class PulseTable:
     """One row per pulse, in seconds and hertz.
 
-    During a row, the Hamiltonian divided by Planck's constant h is
+    During a row, the Hamiltonian divided by Planck's constant h is::
 
         H / h = hopping_sign * tunnelling * Σ_pairs (|l><r| + |r><l|) - Σ_j tilts[j] * |j><j|,
 

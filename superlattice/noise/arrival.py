@@ -1,5 +1,7 @@
 """Whether rearranged atoms arrive, computed without a sites x sites matrix."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
@@ -21,6 +23,23 @@ def arrival_probabilities(
     """For a rearrangement: the chance that the atom from site i ends on ``destinations()[i]``.
 
     The chances include loss, and are averaged over ``samples`` realisations of the noise.
+
+    Args:
+        program: A rearrangement.
+        noise: The noise model.
+        samples: The number of realisations of the noise.
+        seed: An integer or a NumPy generator.
+
+    Returns:
+        One chance for each starting site.
+
+    Raises:
+        ValueError: If the program splits atoms over several sites.
+
+    Example:
+        >>> swap = sl.compile_permutation([1, 0])
+        >>> sl.arrival_probabilities(swap, sl.NoiseModel(loss_per_layer=0.1))
+        array([0.9, 0.9])
     """
     pulses, noise, rng = pulses_of(program), as_noise(noise), as_generator(seed)
     samples = as_integer(samples, "samples", minimum=1)

@@ -1,5 +1,7 @@
 """Where a program's error comes from."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

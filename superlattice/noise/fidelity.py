@@ -1,5 +1,7 @@
 """The paper's error measure."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 
@@ -51,8 +53,8 @@ def infidelity(
 ) -> Infidelity:
     """``1 - |<ideal|noisy>|²`` for one atom, averaged over inputs and over the noise.
 
-    The average over Haar-random inputs is exact: F = (|tr U†V|² + N) / (N (N + 1)) for the ideal
-    U and the noisy V. A lost atom counts as fidelity 0. A compensated program is compared
+    The average over Haar-random inputs is exact: ``F = (|tr U†V|² + N) / (N (N + 1))`` for the
+    ideal U and the noisy V. A lost atom counts as fidelity 0. A compensated program is compared
     with the unitary that it was compensated for.
 
     Args:
@@ -63,6 +65,17 @@ def infidelity(
         samples: The number of realisations of the noise.
         states: Your own inputs in place of random ones, of shape (sites,) or (sites, batch).
         seed: An integer or a NumPy generator.
+
+    Returns:
+        The mean, with its standard error.
+
+    Raises:
+        ValueError: If the target, the states or a calibration do not fit the lattice.
+
+    Example:
+        >>> program = sl.compile_unitary(sl.targets.dft(8))
+        >>> round(sl.infidelity(program, sl.NoiseModel(loss_per_layer=1e-3)).mean, 3)
+        0.008
     """
     pulses, noise, rng = pulses_of(program), as_noise(noise), as_generator(seed)
     samples = as_integer(samples, "samples", minimum=1)

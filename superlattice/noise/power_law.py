@@ -1,5 +1,7 @@
 """The paper's power law for the infidelity, and its fit."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import InitVar, dataclass
 

@@ -1,5 +1,7 @@
 """Infidelity over many programs and noise models, and the paper's power law."""
 
+from __future__ import annotations
+
 import itertools
 import warnings
 from collections.abc import Iterable
@@ -101,6 +103,17 @@ def sweep_infidelity(
         seed: An integer or a NumPy generator.
         executor: Any ``concurrent.futures.Executor``, such as Dask's ``client.get_executor()``,
             or a number of threads.
+
+    Returns:
+        A row for each program, and a column for each noise model.
+
+    Raises:
+        ValueError: If there is no program or no noise model.
+
+    Example:
+        >>> noises = [sl.NoiseModel(phase_sigma=sigma) for sigma in (1e-4, 1e-3)]
+        >>> sl.sweep_infidelity(sl.compile_unitary(sl.targets.dft(8)), noises).mean.shape
+        (1, 2)
     """
     rows = [as_program(p) for p in (programs if isinstance(programs, Iterable) else [programs])]
     columns = tuple(map(as_noise, noises if isinstance(noises, Iterable) else [noises]))

@@ -1,5 +1,7 @@
 """The simulator's public functions."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Sequence

@@ -1,5 +1,7 @@
 """How often an assembly comes out free of defects."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
@@ -54,7 +56,7 @@ def defect_free_probability(
         >>> loaded, target = [1, 0, 0, 1], [0, 1, 1, 0]
         >>> program, noise = sl.compile_assembly(loaded, target), sl.NoiseModel(loss_per_layer=0.1)
         >>> round(sl.defect_free_probability(program, loaded, target, noise=noise, seed=0).mean, 1)
-        0.7
+        0.8
     """
     experiment = Experiment(
         program, as_loadings(loaded, as_program(program), statistics), as_noise(noise)

@@ -1,5 +1,7 @@
 """Input states other than whole atoms on definite sites."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
