@@ -1,8 +1,10 @@
-# %% [markdown]
-# # A Fourier transform in an optical superlattice
-#
-# One atom starts on site 1 of 8. The discrete Fourier transform is compiled to tunnelling pulses
-# and phases, and run three ways. It leaves the atom evenly spread, with a phase that winds once.
+"""
+A Fourier transform in an optical superlattice
+==============================================
+
+One atom starts on site 1 of 8. The discrete Fourier transform is compiled to tunnelling pulses
+and phases, and run three ways. It leaves the atom evenly spread, with a phase that winds once.
+"""
 
 # %%
 import numpy as np
@@ -27,13 +29,18 @@ def report(name, program, amplitudes):
     assert error < 1e-10
 
 
-# %% The core
+# %%
+# The core needs no framework. It compiles the matrix, and runs the pulses on a state.
+
 print(f"The {SITES}-site Fourier transform, on an atom at site 1\n")
 program = sl.compile_unitary(fourier)
 report("Core", program, sl.simulate(program, np.eye(SITES)[1]))
 
 
-# %% PennyLane
+# %%
+# In PennyLane a wire is a site, and an X gate loads an atom.
+
+
 @qml.qnode(qml.device("superlattice.sim", wires=SITES))
 def circuit():
     qml.X(1)
@@ -43,7 +50,9 @@ def circuit():
 
 report("PennyLane", ps.compile_program(circuit)(), circuit())
 
-# %% Qiskit
+# %%
+# In Qiskit, ``transpile`` turns the circuit into the same pulses.
+
 backend = qs.SuperlatticeBackend(SITES)
 logical = QuantumCircuit(SITES)
 logical.x(1)
@@ -56,3 +65,8 @@ print("\nNative instructions:", dict(native.count_ops()))
 print("Phases / 2π:        ", (np.angle(circuit()) / (2 * np.pi)).round(3) + 0.0)
 counts = backend.run(native, shots=8000, seed_simulator=1).result().get_counts()
 print("Counts by site:     ", [counts[bits] for bits in sorted(counts)])
+
+# %%
+# The picture shows the atom on its way through the layers.
+
+ax = sl.drawing.plot_occupations(program, np.eye(SITES)[1])

@@ -1,8 +1,11 @@
-# %% [markdown]
-# # First steps in PennyLane
-#
-# A wire is a lattice site, and |1> means that an atom is there. Gates that keep the number of ones
-# move atoms about, so a circuit of them runs on `superlattice.sim` as it does on `default.qubit`.
+"""
+First steps in PennyLane
+========================
+
+A wire is a lattice site, and ``|1>`` means that an atom is there. Gates that keep the number of
+ones move atoms about, so a circuit of them runs on ``superlattice.sim`` as it does on
+``default.qubit``.
+"""
 
 # %%
 from pathlib import Path
@@ -31,28 +34,27 @@ for name in ("default.qubit", "superlattice.sim"):
     circuit = qml.QNode(interferometer, qml.device(name, wires=4))
     print(f"{name:<17}", circuit(1.0).round(6))
 
-# %% [markdown]
-# The lattice has two instructions. `GlobalX` lets every even, or every odd, pair of sites tunnel
-# at once, and `LocalZ` gives each site a phase. This is what the device really ran:
-
 # %%
+# The lattice has two instructions. ``GlobalX`` lets every even, or every odd, pair of sites tunnel
+# at once, and ``LocalZ`` gives each site a phase. This is what the device really ran:
+
 print(qml.draw(ps.to_native(circuit), max_length=100)(1.0))
 program = ps.compile_program(circuit)(1.0)
 print(program.resources)
-sl.drawing.plot_pulses(program).figure.savefig(figures / "01_pulses.png")
-
-# %% [markdown]
-# Shots are images of the lattice. Gradients come from the device's adjoint method.
+ax = sl.drawing.plot_pulses(program)
+ax.set_title("The pulses of the interferometer")
+ax.figure.savefig(figures / "01_pulses.png")
 
 # %%
+# Shots are images of the lattice. Gradients come from the device's adjoint method.
+
 print(qml.set_shots(circuit, shots=1000)(1.0))
 print("d<n0>/dφ:", qml.grad(lambda phase: circuit(phase)[0], argnums=0)(1.0))
 print("sin(φ)/2:", np.sin(1.0) / 2)
 
-# %% [markdown]
+# %%
 # The simulator holds one amplitude per site, so a thousand wires are no obstacle.
 
-# %%
 device = qml.device("superlattice.sim", wires=1000)
 
 

@@ -1,8 +1,10 @@
-# %% [markdown]
-# # Transpile and run in Qiskit
-#
-# A qubit is a lattice site, and `x` loads an atom. `transpile` folds the gates into one
-# single-particle unitary and compiles that to tunnelling pulses and phases.
+"""
+Transpile and run in Qiskit
+===========================
+
+A qubit is a lattice site, and ``x`` loads an atom. ``transpile`` folds the gates into one
+single-particle unitary and compiles that to tunnelling pulses and phases.
+"""
 
 # %%
 from pathlib import Path
@@ -31,11 +33,10 @@ print(native.draw(fold=100))
 print(native.metadata["resources"])
 print(backend.run(native, shots=1000).result().get_counts())
 
-# %% [markdown]
+# %%
 # A circuit with parameters is transpiled once and swept. Here an atom oscillates in a double well,
 # and the estimator reads its position (Z) and the current between the wells (XY - YX).
 
-# %%
 wells = qs.SuperlatticeBackend(2)
 oscillation = QuantumCircuit(2)
 oscillation.x(0)
@@ -49,15 +50,14 @@ occupation, current = qs.EstimatorV2(wells).run([pub]).result()[0].data.evs
 figure, ax = plt.subplots(figsize=(5, 3), layout="constrained")
 ax.plot(times, occupation, label="occupation of site 0")
 ax.plot(times, current, "--", label="current to site 1")
-ax.set(xlabel="time (ħ/J)", ylabel="expectation value")
+ax.set(xlabel="time (ħ/J)", ylabel="expectation value", title="An atom in a double well")
 ax.legend()
 figure.savefig(figures / "02_double_well.png")
 
-# %% [markdown]
-# `QuditBackend` runs any qubit circuit by giving each basis state its own site. Grover's search
+# %%
+# ``QuditBackend`` runs any qubit circuit by giving each basis state its own site. Grover's search
 # among 8 items is then one atom on 8 sites, which gathers on the marked one.
 
-# %%
 oracle = QuantumCircuit(3)
 oracle.x(1)
 oracle.ccz(0, 1, 2)
@@ -75,4 +75,5 @@ print(result.get_counts())
 print(result.results[0].metadata["resources"])
 
 ax = sl.drawing.plot_occupations(qs.to_program(grover, qudit), np.eye(8)[0])
+ax.set_title("Grover's search: the atom gathers on site 5")
 ax.figure.savefig(figures / "02_grover.png")

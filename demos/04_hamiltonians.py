@@ -1,10 +1,12 @@
-# %% [markdown]
-# # Hamiltonians that the lattice does not have
-#
-# Atoms only tunnel to their neighbours, but any `exp(-iHt)` compiles to at most N layers, however
-# long the time or the hops. These are the paper's two examples on 16 sites: a tree-like model with
-# hops over 1, 2, 4 and 8 sites, which scrambles quickly, and a chain whose next-nearest hopping is
-# twice its nearest.
+"""
+Hamiltonians that the lattice does not have
+===========================================
+
+Atoms only tunnel to their neighbours, but any ``exp(-iHt)`` compiles to at most N layers, however
+long the time or the hops. These are the paper's two examples on 16 sites: a tree-like model with
+hops over 1, 2, 4 and 8 sites, which scrambles quickly, and a chain whose next-nearest hopping is
+twice its nearest.
+"""
 
 # %%
 from pathlib import Path
@@ -32,11 +34,13 @@ for (name, hamiltonian), (left, right) in zip(hamiltonians.items(), axes, strict
     figure.colorbar(image, label="occupation", extend="max")
     sl.drawing.plot_mesh(programs[40], ax=right).set_title(f"{name}: the mesh for t = 1")
     print(f"{name:<13}", programs[40])
+figure.suptitle("An atom under two Hamiltonians that the lattice does not have")
 figure.savefig(figures / "04_hamiltonians.png")
 
-# %% [markdown]
+# %%
 # Each time has its own program, and only the end of a program is the evolved state. On the way, the
 # atom takes whatever route the mesh gives it.
 
-# %%
-sl.drawing.plot_occupations(programs[40], start).figure.savefig(figures / "04_layers.png")
+ax = sl.drawing.plot_occupations(programs[40], start)
+ax.set_title("The route through the next-nearest program for t = 1")
+ax.figure.savefig(figures / "04_layers.png")

@@ -1,8 +1,10 @@
-# %% [markdown]
-# # Training a circuit on 100 wires
-#
-# An atom is spread over 100 sites. We train the phases between fixed tunnelling pulses to make a
-# lens that focuses it onto one site. The adjoint method gives all 2500 derivatives in one pass.
+"""
+Training a circuit on 100 wires
+===============================
+
+An atom is spread over 100 sites. We train the phases between fixed tunnelling pulses to make a
+lens that focuses it onto one site. The adjoint method gives all 2500 derivatives in one pass.
+"""
 
 # %%
 from pathlib import Path
@@ -41,16 +43,17 @@ for _ in range(80):
     missed.append(cost)
 print(f"Occupation of site {FOCUS}: from {1 - missed[0]:.3f} to {lens(phases)[FOCUS]:.3f}")
 
-# %% [markdown]
+# %%
 # The program first spreads the atom from the middle of the lattice, then runs the trained pulses
 # as they were written.
 
-# %%
 program = ps.compile_program(lens)(phases)
 print(program.resources)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.8), layout="constrained")
 left.semilogy(missed)
-left.set(xlabel="step", ylabel="chance of missing the focus")
+left.set(xlabel="step", ylabel="chance of missing the focus", title="Training")
 sl.drawing.plot_occupations(program, np.arange(SITES) == 50, ax=right)
+right.set_title("The atom is spread out, and then focused")
+figure.suptitle(f"A lens that focuses on site {FOCUS}")
 figure.savefig(figures / "07_lens.png")

@@ -1,9 +1,11 @@
-# %% [markdown]
-# # Edge currents in a magnetic field
-#
-# Neutral atoms feel no magnetic field, but a program can imitate one. In the Hofstadter model, a
-# hop round a plaquette gains a phase, here a quarter of a turn. States in the gaps between its
-# bands run along the edge of the lattice, and in one direction only.
+"""
+Edge currents in a magnetic field
+=================================
+
+Neutral atoms feel no magnetic field, but a program can imitate one. In the Hofstadter model, a
+hop round a plaquette gains a phase, here a quarter of a turn. States in the gaps between its
+bands run along the edge of the lattice, and in one direction only.
+"""
 
 # %%
 from pathlib import Path
@@ -23,12 +25,11 @@ hamiltonian = np.kron(chain, np.eye(side)) + sum(
     np.kron(np.diag(np.eye(side)[row]), hops) for row, hops in enumerate(along_rows)
 )
 
-# %% [markdown]
+# %%
 # We start with the part of an atom on the top edge whose energy lies in the lower gap. The exact
 # evolution would take 200 layers. Within an infidelity of 1e-3, one unit of time takes far fewer,
 # and we can play it again and again.
 
-# %%
 energies, modes = np.linalg.eigh(hamiltonian)
 state = modes @ (np.exp(-((energies + 1.9) ** 2) / 0.3) * modes[side // 2].conj())
 state /= np.linalg.norm(state)
@@ -47,11 +48,10 @@ figure.colorbar(image, label="occupation", extend="max")
 figure.suptitle("An atom runs round the edge of the Hofstadter model")
 figure.savefig(figures / "09_edge_current.png")
 
-# %% [markdown]
-# A deeper program is closer to the target, but collects more noise. `infidelity` with `target=`
+# %%
+# A deeper program is closer to the target, but collects more noise. ``infidelity`` with ``target=``
 # counts both, and the best depth is where their sum is least.
 
-# %%
 target = sl.targets.evolution(hamiltonian, 1.0)
 noise = sl.NoiseModel(phase_sigma=5e-3, loss_per_layer=2e-4)
 depths = [8, 12, 16, 20, 28]

@@ -1,10 +1,12 @@
-# %% [markdown]
-# # From images to a corrected pulse table
-#
-# A real lattice has errors that are the same in every shot, and they add up over a program. This
-# tutorial measures them from plain images and cancels them. A simulated lattice stands in for the
-# laboratory: its tunnelling and its light are uneven by 2%, 1% of the light spills onto the
-# neighbours, and there is a weak trap.
+"""
+From images to a corrected pulse table
+======================================
+
+A real lattice has errors that are the same in every shot, and they add up over a program. This
+tutorial measures them from plain images and cancels them. A simulated lattice stands in for the
+laboratory: its tunnelling and its light are uneven by 2%, 1% of the light spills onto the
+neighbours, and there is a weak trap.
+"""
 
 # %%
 from pathlib import Path
@@ -29,10 +31,9 @@ true = sl.Calibration(
 )
 laboratory = sl.NoiseModel(calibration=true, phase_sigma=1e-3, lifetime=20, imaging_loss=0.005)
 
-# %% [markdown]
+# %%
 # Played as it is, a Fourier transform fails. The error budget says why.
 
-# %%
 program = sl.compile_unitary(sl.targets.dft(sites), scheme="composite")
 budget = sl.error_budget(program, laboratory, seed=0)
 print(f"The program has depth {program.resources.depth}", budget, sep="\n")
@@ -40,22 +41,20 @@ print(f"The program has depth {program.resources.depth}", budget, sep="\n")
 figure, axes = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
 sl.drawing.plot_budget(budget, ax=axes[0]).set_title("As compiled")
 
-# %% [markdown]
-# To measure the lattice, we need to know only its timing. Each calibration run is a short program
-# and a loading. In a laboratory, you would play its `pulse_table` and take the images.
-
 # %%
+# To measure the lattice, we need to know only its timing. Each calibration run is a short program
+# and a loading. In a laboratory, you would play its ``pulse_table`` and take the images.
+
 nominal = sl.Calibration(sites, **timing)
 runs = sl.calibration_runs(nominal)
 images = [sl.sample(*run, noise=laboratory, shots=330, seed=rng) for run in runs]
 fitted = sl.fit_calibration(nominal, runs, images)
 print(f"{len(runs)} runs, and χ² = {fitted.stderr.misfit:.2f} per degree of freedom")
 
-# %% [markdown]
-# `compensate` adjusts the light for the fitted errors. What is left comes mostly from the camera,
+# %%
+# ``compensate`` adjusts the light for the fitted errors. What is left comes mostly from the camera,
 # which does not harm the atoms, and from errors that change from shot to shot.
 
-# %%
 corrected = sl.compensate(program, fitted)
 budget = sl.error_budget(corrected, laboratory, seed=0)
 print(budget)
@@ -74,10 +73,9 @@ axes[-1].legend()
 figure.suptitle("The static errors, from 20,000 images (the error bars are smaller than the dots)")
 figure.savefig(figures / "10_fit.png")
 
-# %% [markdown]
+# %%
 # The pulse table is what the apparatus plays. Keep the calibration beside it.
 
-# %%
 table = sl.pulse_table(corrected, calibration=fitted)
 print(f"{len(table.starts)} pulses in {1e3 * table.duration:.1f} ms")
 (figures / "10_pulses.csv").write_text(table.to_csv(), encoding="utf-8")

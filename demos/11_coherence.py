@@ -1,10 +1,12 @@
-# %% [markdown]
-# # Measuring long-range coherence
-#
-# In an image, a cold gas and a warm one can look alike: both have the same density on every site.
-# They differ in how far the atoms' phase is coherent, which is ⟨a†_i a_j⟩ against the distance. A
-# readout program makes that visible, by bringing distant sites into one double well and letting
-# them interfere.
+"""
+Measuring long-range coherence
+==============================
+
+In an image, a cold gas and a warm one can look alike: both have the same density on every site.
+They differ in how far the atoms' phase is coherent, which is ⟨a†_i a_j⟩ against the distance. A
+readout program makes that visible, by bringing distant sites into one double well and letting
+them interfere.
+"""
 
 # %%
 from pathlib import Path
@@ -23,11 +25,10 @@ readout = sl.compile_readout(sites, [(0, site) for site in range(13)])
 depth = max(program.resources.depth for program in readout.programs)
 print(f"{len(readout.programs)} programs, of depth {depth} at most")
 
-# %% [markdown]
+# %%
 # We take 2000 images with each program, under some noise. Bosons keep their phase round the whole
 # ring when they are cold. The coherence of fermions oscillates with the Fermi momentum.
 
-# %%
 noise = sl.NoiseModel(crosstalk=1e-3)
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained", sharey=True)
 for ax, statistics in zip(axes, ("bosons", "fermions"), strict=True):
@@ -50,11 +51,10 @@ axes[1].legend()
 figure.suptitle("Coherence against distance")
 figure.savefig(figures / "11_coherence.png")
 
-# %% [markdown]
+# %%
 # Neighbours need no routing, only a pulse or two. The imaginary part of their coherence is the
 # current, which a magnetic flux through the ring drives.
 
-# %%
 threaded = sl.targets.hopping(sites, [np.exp(0.1j)], periodic=True)
 gas = sl.thermal_state(threaded, 0.01, atoms=9)
 readout = sl.compile_readout(sites, "neighbours")
