@@ -5,13 +5,18 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 ONE_THREAD := NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
 
-.PHONY: demo tutorials test test-lowest lint package-check bench
+.PHONY: demo tutorials docs test test-lowest lint package-check bench
 
 demo: $(VENV)/.package
 	@$(BIN)/python demos/00_fourier_transform.py
 
 tutorials: $(VENV)/.package
 	@for demo in $(filter-out demos/00%,$(wildcard demos/*.py)); do echo "== $$demo"; MPLBACKEND=Agg $(BIN)/python $$demo || exit 1; done
+	@echo "The pictures are in $(abspath figures)/"
+
+docs: $(VENV)/.group-docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --keep-going docs docs/_build
+	@echo "Open $(abspath docs/_build/index.html)"
 
 test: $(VENV)/.group-test
 	$(BIN)/pytest -q -n auto --maxprocesses 4
