@@ -15,6 +15,7 @@ from superlattice.native.lattice import one_atom_states, require_fit
 from superlattice.native.program import Program
 from superlattice.simulating.gases import EXCHANGE_SIGNS, GaussianState, SpinMixture, as_statistics
 
+_ROUNDING = 1e-12
 _NO_ATOMS = 1e-14  # what diagonalising leaves in an empty orbital
 
 
@@ -133,7 +134,8 @@ def _as_means(value: Any, name: str, program: Program) -> FloatArray:
     if means.shape == (program.sites,) * 2:
         advice += " For a density matrix, pass GaussianState(matrix)."
     require_fit(means.shape, program.shape, name, advice)
-    means = means.ravel()
+    whole = means.ravel().round()  # a computed occupation may be off it by rounding
+    means = np.where(abs(means.ravel() - whole) <= _ROUNDING, whole, means.ravel())
     if not 0 <= means.min() <= means.max() <= math.ldexp(1, 53):
         site = means.argmin() if means.min() < 0 else means.argmax()
         raise InputError(f"{name} cannot be negative or vast, but site {site} has {means[site]:g}.")

@@ -110,6 +110,10 @@ def test_means_are_right_for_an_interacting_state():
     assert_close(sl.one_body_density_matrix(program, sl.GaussianState(before)), after)
 
 
+def test_computed_occupations_may_be_off_by_rounding():
+    assert sl.sample(sl.Program(2), [-1e-17, 1 + 4e-16], shots=1).tolist() == [[0, 1]]
+
+
 def test_a_gas_under_noise():
     gas, program = sl.thermal_state(hermitian(3), 1, atoms=1.5), sl.compile_unitary(haar(3))
     noise = sl.NoiseModel(phase_sigma=0.1, loss_per_layer=0.05)
