@@ -113,13 +113,14 @@ def _require_stock_rules(tape: QuantumScript) -> None:
     """PennyLane has no rule for many nested wrappers."""
 
     def has_rule(op: Operator) -> bool:
-        if not any(map(_is_trainable, op.data)):
-            return True
-        if not hasattr(op, "grad_method") or _holds_power_of_evolution(op):
-            return False
         with contextlib.suppress(OperatorPropertyUndefined, NotImplementedError, TypeError):
+            decomposes = op.has_decomposition  # PennyLane asks this of every gate, and it can fail
+            if not any(map(_is_trainable, op.data)):
+                return True
+            if not hasattr(op, "grad_method") or _holds_power_of_evolution(op):
+                return False
             if op.grad_method is None:
-                return op.has_decomposition and all(map(has_rule, op.decomposition()))
+                return decomposes and all(map(has_rule, op.decomposition()))
             return (
                 op.grad_method == "F" or any(op.grad_recipe or ()) or bool(op.parameter_frequencies)
             )

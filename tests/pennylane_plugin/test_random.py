@@ -18,3 +18,9 @@ def test_values_agree_or_are_refused(seed):
 def test_each_gradient_method_agrees_and_refuses_little(method):
     verdicts = [fuzzing.check_gradient(seed, method) for seed in range(40)]
     assert verdicts.count("agreed") >= (15 if "by hand" in method else 28)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", [1746, 14250])
+def test_powers_of_evolutions_that_pennylane_cannot_shift(seed):
+    assert fuzzing.check_gradient(seed, "by hand") == "refused"
