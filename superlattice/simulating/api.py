@@ -323,8 +323,7 @@ def _average(
     experiment: Experiment, measure: Callable[[Sequence[AtomState]], Any], samples: int, seed: Seed
 ) -> NDArray[Any]:
     runs = as_integer(samples, "samples", minimum=1)
-    ends = experiment.states(runs, as_generator(seed))
-    return np.asarray(sum(np.array(measure(states)) * (count / runs) for states, count in ends))
+    return experiment.average(measure, runs, as_generator(seed))
 
 
 def _experiment(

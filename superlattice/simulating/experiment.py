@@ -2,11 +2,12 @@
 
 import cmath
 import functools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from superlattice.acceleration.threads import watched
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
@@ -85,6 +86,13 @@ class Experiment:
                 means[index] += quantity.linear(state) * (count / samples)
         return [quantity.finish(mean) for quantity, mean in zip(quantities, means, strict=True)]
 
+    def average(
+        self, measure: Callable[[Sequence[AtomState]], Any], samples: int, rng: np.random.Generator
+    ) -> NDArray[Any]:
+        """An array that is linear in the components' states, over realisations of the noise."""
+        ends = self.states(samples, rng)
+        return np.asarray(sum(np.array(measure(end)) * (count / samples) for end, count in ends))
+
     def states(
         self, runs: int, rng: np.random.Generator
     ) -> Iterator[tuple[Sequence[AtomState], int]]:
@@ -118,11 +126,7 @@ class Experiment:
         """``<n_i>`` of each component. Orbitals that would not fit in memory are taken in turn."""
         sites = self.program.sites
         if all(orbitals_fit(sites, len(loading.used)) for loading in self.loadings):
-            means = (
-                np.array([state.occupations() for state in states]) * (count / samples)
-                for states, count in self.states(samples, rng)
-            )
-            return np.asarray(sum(means))
+            return self.average(lambda states: [s.occupations() for s in states], samples, rng)
         count, totals = (
             samples if is_random(self.noise) else 1,
             np.zeros((len(self.loadings), sites)),
