@@ -25,7 +25,7 @@ _OPTIONS = {
 def kernel(function: _Function) -> _Function:
     """Compile ``function`` on first use, and cache it on disk wherever that is possible.
 
-    It must get all its arrays from its caller. It then compiles much sooner.
+    It is compiled without reference counts, so it must get all its arrays from its caller.
     """
     return _compiled(function, _OPTIONS | _without_reference_counts())
 
