@@ -1,34 +1,94 @@
 """Eight complex numbers in vector registers, as a value that kernels compute with.
 
 The inner loops of this project carry a value from one step to the next, which stops a compiler
-from vectorising them by itself. Inside a kernel, ``load`` gives a *lanes* value that supports
-``+``, ``-`` and ``*`` (by a scalar or by other lanes) and is vector code by construction. LLVM maps
-it to whatever registers the processor has.
+from vectorising them by itself. `Lanes` are vector code by construction. This file says in plain
+Python what each operation does, down to its rounding; `vector_code` has what it compiles to.
 
-In memory a *slot* is eight real parts followed by eight imaginary parts. Slots are not bounds
-checked.
+In memory a *slot* is eight real parts followed by eight imaginary parts. Compiled code does not
+check that a slot exists.
 """
 
+from __future__ import annotations
+
 import math
-import operator
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from dataclasses import dataclass
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.extending import intrinsic, models, overload, register_model
 
 from superlattice.arrays import FloatArray
 
 LANES = 8
-Lanes: TypeAlias = Any
-_Parts: TypeAlias = tuple[Any, Any]
 
-_INDEX = ir.IntType(32)
-_VECTOR = ir.VectorType(ir.DoubleType(), LANES)
-_PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
-_FUSE = ("contract", "reassoc")
+
+@dataclass(frozen=True, eq=False)
+class Lanes:
+    """Eight complex numbers. A scalar in a sum or a product goes on the left."""
+
+    real: FloatArray
+    imag: FloatArray
+    __array_ufunc__ = None  # NumPy's scalars then leave the operation to us
+
+    def __add__(self, other: Lanes | complex) -> Lanes:
+        return Lanes(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: Lanes) -> Lanes:
+        return Lanes(self.real - other.real, self.imag - other.imag)
+
+    def __rmul__(self, factor: Lanes | complex) -> Lanes:
+        by_real = Lanes(factor.real * self.real, factor.real * self.imag)
+        return _add_imaginary_multiple(factor, self, by_real)
+
+    def __mul__(self, other: Lanes) -> Lanes:
+        return other.__rmul__(self)
+
+    __radd__ = __add__
+
+
+def fma(left: float, right: float, addend: float) -> float:
+    """``left * right + addend``, rounded once."""
+    twice_rounded = left * right + addend
+    if left == 0 or right == 0 or not math.isfinite(twice_rounded):
+        return twice_rounded
+    (a, b), (c, d), (e, f) = (number.as_integer_ratio() for number in (left, right, addend))
+    return (a * c * f + e * b * d) / (b * d * f)
+
+
+_fma_by_lane = np.vectorize(fma, [float])
+
+
+def multiply_add(factor: Lanes | complex, value: Lanes, addend: Lanes) -> Lanes:
+    """``factor * value + addend``, in fewer instructions."""
+    by_real = Lanes(
+        _fma_by_lane(factor.real, value.real, addend.real),
+        _fma_by_lane(factor.real, value.imag, addend.imag),
+    )
+    return _add_imaginary_multiple(factor, value, by_real)
+
+
+def _add_imaginary_multiple(factor: Lanes | complex, value: Lanes, addend: Lanes) -> Lanes:
+    if isinstance(factor, float):
+        return addend
+    return Lanes(
+        _fma_by_lane(-factor.imag, value.imag, addend.real),
+        _fma_by_lane(factor.imag, value.real, addend.imag),
+    )
+
+
+def conjugate(value: Lanes) -> Lanes:
+    """The complex conjugate of each of the eight."""
+    return Lanes(value.real, -value.imag)
+
+
+def lane(value: Lanes, index: int) -> complex:
+    """One of the eight."""
+    return complex(value.real[index], value.imag[index])
+
+
+def total(value: Lanes) -> complex:
+    """The sum of the eight."""
+    for half in (4, 2, 1):
+        value = Lanes(*(part[:half] + part[half:] for part in (value.real, value.imag)))
+    return lane(value, 0)
 
 
 def empty_slots(*shape: int) -> FloatArray:
@@ -39,197 +99,21 @@ def empty_slots(*shape: int) -> FloatArray:
     return padded[start : start + size].reshape(*shape, 2, LANES)
 
 
-class _LanesType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="ComplexLanes")
+def load(slots: FloatArray, slot: int) -> Lanes:
+    """The lanes in a slot of a contiguous array."""
+    return Lanes(*slots.reshape(-1, 2, LANES)[slot].copy())
 
 
-_LANES_TYPE = _LanesType()
+def store(slots: FloatArray, slot: int, value: Lanes) -> None:
+    """Write lanes to a slot of a contiguous array."""
+    slots.reshape(-1, 2, LANES)[slot] = value.real, value.imag
 
 
-@register_model(_LanesType)
-class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, front_type: Any) -> None:
-        super().__init__(manager, front_type, _PAIR)
+def transpose(slots: FloatArray, slot: int) -> None:
+    """Transpose the 8 x 8 tile that starts at a slot, in place."""
+    tile = slots.reshape(-1, 2, LANES)[slot : slot + LANES]
+    tile[:] = tile.T.copy()
 
 
-def _join(builder: Any, parts: _Parts) -> Any:
-    pair = builder.insert_value(ir.Constant(_PAIR, ir.Undefined), parts[0], 0)
-    return builder.insert_value(pair, parts[1], 1)
-
-
-def _split(builder: Any, value: Any) -> _Parts:
-    return builder.extract_value(value, 0), builder.extract_value(value, 1)
-
-
-def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, LANES), picks))
-
-
-def _repeat(builder: Any, number: Any) -> Any:
-    vector = builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
-    return _shuffle(builder, vector, vector, [0] * LANES)
-
-
-def _vector_pointers(context: Any, builder: Any, signature: Any, args: Any, count: int) -> Any:
-    """Pointers to ``count`` vectors of the array ``args[0]``, starting at slot ``args[1]``."""
-    data = context.make_array(signature.args[0])(context, builder, args[0]).data
-    vectors = builder.bitcast(data, _VECTOR.as_pointer())
-    first = builder.gep(vectors, [builder.add(args[1], args[1])])
-    return [builder.gep(first, [_INDEX(offset)]) for offset in range(count)]
-
-
-@intrinsic
-def load(typing_context: Any, slots: Any, slot: Any) -> Any:
-    """``load(slots, slot)``: the lanes in a slot of a contiguous array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        real, imag = _vector_pointers(context, builder, signature, args, 2)
-        return _join(builder, (builder.load(real, align=8), builder.load(imag, align=8)))
-
-    return _LANES_TYPE(slots, types.intp), generate
-
-
-@intrinsic
-def store(typing_context: Any, slots: Any, slot: Any, value: Any) -> Any:
-    """``store(slots, slot, value)``: write lanes to a slot of a contiguous array."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointers = _vector_pointers(context, builder, signature, args, 2)
-        for part, pointer in zip(_split(builder, args[2]), pointers, strict=True):
-            builder.store(part, pointer, align=8)
-
-    return types.void(slots, types.intp, value), generate
-
-
-@intrinsic
-def prefetch(typing_context: Any, slots: Any, slot: Any) -> Any:
-    """``prefetch(slots, slot)``: start to fetch a slot into the cache. It need not exist."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        byte_pointer = ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, _INDEX, _INDEX, _INDEX])
-        fetch = builder.module.declare_intrinsic("llvm.prefetch", [byte_pointer], kind)
-        for_reading, all_levels, as_data = _INDEX(0), _INDEX(3), _INDEX(1)
-        for pointer in _vector_pointers(context, builder, signature, args, 2):
-            address = builder.bitcast(pointer, byte_pointer)
-            builder.call(fetch, [address, for_reading, all_levels, as_data])
-
-    return types.void(slots, types.intp), generate
-
-
-@intrinsic
-def lane(typing_context: Any, value: Any, index: Any) -> Any:
-    """``lane(value, index)``: one of the eight complex numbers."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        number = ir.Constant(context.get_value_type(types.complex128), ir.Undefined)
-        for position, part in enumerate(_split(builder, args[0])):
-            number = builder.insert_value(number, builder.extract_element(part, args[1]), position)
-        return number
-
-    return types.complex128(value, types.intp), generate
-
-
-@intrinsic
-def total(typing_context: Any, value: Any) -> Any:
-    """``total(value)``: the sum of the eight complex numbers."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        number = ir.Constant(context.get_value_type(types.complex128), ir.Undefined)
-        for position, part in enumerate(_split(builder, args[0])):
-            for bit in (4, 2, 1):
-                swapped = _shuffle(builder, part, part, [index ^ bit for index in range(LANES)])
-                part = builder.fadd(part, swapped)
-            number = builder.insert_value(
-                number, builder.extract_element(part, _INDEX(0)), position
-            )
-        return number
-
-    return types.complex128(value), generate
-
-
-@intrinsic
-def conjugate(typing_context: Any, value: Any) -> Any:
-    """``conjugate(value)``: the complex conjugate of each of the eight."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        real, imag = _split(builder, args[0])
-        return _join(builder, (real, builder.fneg(imag)))
-
-    return _LANES_TYPE(value), generate
-
-
-@intrinsic
-def transpose(typing_context: Any, slots: Any, slot: Any) -> Any:
-    """``transpose(slots, slot)``: transpose the 8 x 8 tile that starts at a slot, in place."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointers = _vector_pointers(context, builder, signature, args, 2 * LANES)
-        for plane in (pointers[0::2], pointers[1::2]):
-            rows = [builder.load(pointer, align=8) for pointer in plane]
-            for bit in (1, 2, 4):  # each round exchanges one bit of the row and column numbers
-                low = [LANES + i - bit if i & bit else i for i in range(LANES)]
-                high = [pick + bit for pick in low]
-                rows = [
-                    _shuffle(builder, rows[i & ~bit], rows[i | bit], high if i & bit else low)
-                    for i in range(LANES)
-                ]
-            for row, pointer in zip(rows, plane, strict=True):
-                builder.store(row, pointer, align=8)
-
-    return types.void(slots, types.intp), generate
-
-
-def _add(builder: Any, left: _Parts, right: _Parts) -> _Parts:
-    return builder.fadd(left[0], right[0], flags=_FUSE), builder.fadd(
-        left[1], right[1], flags=_FUSE
-    )
-
-
-def _subtract(builder: Any, left: _Parts, right: _Parts) -> _Parts:
-    return builder.fsub(left[0], right[0], flags=_FUSE), builder.fsub(
-        left[1], right[1], flags=_FUSE
-    )
-
-
-def _multiply(builder: Any, left: _Parts, right: _Parts) -> _Parts:
-    real, imag = (builder.fmul(left[0], part, flags=_FUSE) for part in right)
-    if left[1] is None:
-        return real, imag
-    return (
-        builder.fsub(real, builder.fmul(left[1], right[1], flags=_FUSE), flags=_FUSE),
-        builder.fadd(imag, builder.fmul(left[1], right[0], flags=_FUSE), flags=_FUSE),
-    )
-
-
-def _operand(builder: Any, value: Any, kind: Any) -> _Parts:
-    """The real and imaginary vectors of lanes or of a scalar; a real scalar has no second."""
-    if kind == types.float64:
-        return _repeat(builder, value), None
-    real, imag = _split(builder, value)
-    if kind == types.complex128:
-        return _repeat(builder, real), _repeat(builder, imag)
-    return real, imag
-
-
-def _define(symbol: Any, emit: Callable[[Any, _Parts, _Parts], _Parts], *left_types: Any) -> None:
-    @intrinsic
-    def apply(typing_context: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            parts = _operand(builder, args[0], left), _split(builder, args[1])
-            return _join(builder, emit(builder, *parts))
-
-        return _LANES_TYPE(left, right), generate
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # must match the lambda's signature
-        if left in left_types and right == _LANES_TYPE:
-            return lambda left, right: apply(left, right)
-        return None
-
-    overload(symbol, inline="always")(choose)
-
-
-_define(operator.add, _add, _LANES_TYPE, types.complex128)
-_define(operator.sub, _subtract, _LANES_TYPE)
-_define(operator.mul, _multiply, _LANES_TYPE, types.complex128, types.float64)
+def prefetch(slots: FloatArray, slot: int) -> None:
+    """Start to fetch a slot into the cache. It need not exist, and no value changes."""

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from superlattice.acceleration.jit import inlined
+from superlattice.acceleration.lanes import fma
 
 LARGEST_ANGLE = 1e6
 """Up to here, `cos_sin` is exact to rounding."""
@@ -25,10 +26,10 @@ _TANGENTS = tuple(math.tan(n * math.pi / 16) for n in range(4))
 def cos_sin(angle: float) -> tuple[float, float]:
     """The cosine and the sine of an angle in radians."""
     quarters = np.floor(angle * (2 / math.pi) + 0.5)
-    rest = angle - quarters * _QUARTER_TURN[0] - quarters * _QUARTER_TURN[1]
+    rest = fma(-quarters, _QUARTER_TURN[1], fma(-quarters, _QUARTER_TURN[0], angle))
     cos, sin, square = 0.0, 0.0, rest * rest
     for index in range(len(_SINE)):
-        cos, sin = cos * square + _COSINE[index], sin * square + _SINE[index]
+        cos, sin = fma(cos, square, _COSINE[index]), fma(sin, square, _SINE[index])
     sin *= rest
     quadrant = quarters - 4 * np.floor(quarters / 4)
     sign = -1.0 if quadrant >= 2 else 1.0
@@ -43,11 +44,11 @@ def turns_of(real: float, imag: float) -> float:
     short, long = (abs(real), abs(imag)) if steep else (abs(imag), abs(real))
     near, far = short <= _TANGENTS[1] * long, short > _TANGENTS[3] * long
     tangent = 0.0 if near else 1.0 if far else _TANGENTS[2]
-    rest = (short - tangent * long) / (long + tangent * short if long else 1.0)
+    rest = fma(-tangent, long, short) / (fma(tangent, short, long) if long else 1.0)
     series = 0.0
     for index in range(len(_ARCTANGENT)):
-        series = series * (rest * rest) + _ARCTANGENT[index]
-    angle = series * rest + (0.0 if near else 0.125 if far else 0.0625)
+        series = fma(series, rest * rest, _ARCTANGENT[index])
+    angle = fma(series, rest, 0.0 if near else 0.125 if far else 0.0625)
     angle = 0.25 - angle if steep else angle
     angle = 0.5 - angle if real < 0 else angle
     return -angle if imag < 0 else angle

@@ -10,8 +10,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from superlattice.acceleration.jit import allocating_kernel
-from superlattice.acceleration.lanes import LANES, conjugate, empty_slots, load, store, total
+from superlattice.acceleration.jit import inlined, kernel
+from superlattice.acceleration.lanes import (
+    LANES,
+    Lanes,
+    conjugate,
+    empty_slots,
+    load,
+    multiply_add,
+    store,
+    total,
+)
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
 from superlattice.compiling.network import NEGLIGIBLE, Network, compose, turns
 from superlattice.matrices import Matrix
@@ -135,7 +144,14 @@ def _packed(states: ComplexArray) -> FloatArray:
     return slots
 
 
-@allocating_kernel
+@inlined
+def _rotate(cos: float, sin: complex, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    return multiply_add(-sin.conjugate(), second, cos * first), multiply_add(
+        sin, first, cos * second
+    )
+
+
+@kernel
 def _distance(
     states: FloatArray,
     wanted: FloatArray,
@@ -155,9 +171,9 @@ def _distance(
         cos, sin = cosines[cell], sincs[cell] * cells[cell]
         for group in range(groups):
             a, b = lower[cell] * groups + group, upper[cell] * groups + group
-            first, second = load(states, a), load(states, b)
-            store(states, a, cos * first - sin.conjugate() * second)
-            store(states, b, sin * first + cos * second)
+            first, second = _rotate(cos, sin, load(states, a), load(states, b))
+            store(states, a, first)
+            store(states, b, second)
 
     distance, zero = 0.0, 0.0 * load(states, 0)
     for site in range(len(phases)):
@@ -178,15 +194,15 @@ def _distance(
         sin, by_cos, by_sin = sinc * z, zero, zero
         for group in range(groups):
             a, b = lower[cell] * groups + group, upper[cell] * groups + group
-            first, second = load(states, a), load(states, b)
-            first, second = cos * first + sin.conjugate() * second, cos * second - sin * first
+            first, second = _rotate(cos, -sin, load(states, a), load(states, b))
             store(states, a, first)
             store(states, b, second)
             pull_a, pull_b = load(residuals, a), load(residuals, b)
-            by_cos = by_cos + pull_a * first + pull_b * second
+            by_cos = by_cos + multiply_add(pull_a, first, pull_b * second)
             by_sin = by_sin + conjugate(pull_b * first) - pull_a * second
-            store(residuals, a, cos * pull_a + sin * pull_b)
-            store(residuals, b, cos * pull_b - sin.conjugate() * pull_a)
+            pull_a, pull_b = _rotate(cos, -sin.conjugate(), pull_a, pull_b)
+            store(residuals, a, pull_a)
+            store(residuals, b, pull_b)
         slope, squared = total(by_sin), z.real**2 + z.imag**2 + 1e-30
         outward = (slope.conjugate() * z).real * (cos - sinc) / squared - sinc * total(by_cos).real
         gradient[cell] = sinc * slope + outward * z

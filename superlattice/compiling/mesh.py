@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superlattice.acceleration.jit import allocating_kernel, kernel
+from superlattice.acceleration.jit import kernel
 from superlattice.arrays import FloatArray, IntArray, Shape
 from superlattice.compiling.network import Network
 from superlattice.limits import require_program_size
@@ -114,7 +114,7 @@ def _earliest_layers(
     return depth
 
 
-@allocating_kernel
+@kernel
 def _first_fit(
     order: IntArray,
     lower: IntArray,

@@ -12,7 +12,7 @@ angles. Five freedoms lower that sum and leave the unitary and the depth alone:
 
 import numpy as np
 
-from superlattice.acceleration.jit import allocating_kernel, inlined, kernel
+from superlattice.acceleration.jit import inlined, kernel
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.compiling.mesh import Mesh
 from superlattice.compiling.network import SWAP
@@ -55,7 +55,7 @@ def _cheapest_offset(angles: FloatArray) -> float:
     return float(ordered[np.argmin(squares - 2 * ordered * sums + len(ordered) * ordered**2)])
 
 
-@allocating_kernel
+@kernel
 def _light_cells(
     pairings: IntArray,
     partner_table: IntArray,

@@ -9,7 +9,7 @@ import functools
 import numpy as np
 import scipy
 
-from superlattice.acceleration.jit import allocating_kernel
+from superlattice.acceleration.jit import kernel
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.compiling.swaps import Pass, cost_of
@@ -95,7 +95,7 @@ def _crossings_by_matching(target_rows: IntArray, preferred: FloatArray) -> IntA
     return crossings
 
 
-@allocating_kernel
+@kernel
 def _crossings_by_first_fit(target_rows: IntArray) -> IntArray:
     rows, columns = target_rows.shape
     crossings = np.zeros((rows, columns), np.int64)

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from superlattice.acceleration.jit import allocating_kernel, kernel
+from superlattice.acceleration.jit import kernel
 from superlattice.arrays import IntArray, Shape
 from superlattice.compiling.network import SWAP, Network, compose
 from superlattice.limits import MAX_SITE_LAYERS, require_program_size
@@ -87,7 +87,7 @@ def _sort(keys: IntArray, parity: int, max_depth: int, record: IntArray) -> tupl
     return depth, swaps
 
 
-@allocating_kernel
+@kernel
 def _downward_moves(swaps: IntArray, sites: int) -> IntArray:
     """How often the atom that ends on each site has moved to a lower site."""
     counts = np.zeros(sites, np.int64)

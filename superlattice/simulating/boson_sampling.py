@@ -6,8 +6,8 @@ order one sign changes per term, so each term costs O(k).
 
 import numpy as np
 
-from superlattice.acceleration.jit import allocating_kernel, inlined
-from superlattice.acceleration.lanes import LANES, empty_slots, lane, load, store
+from superlattice.acceleration.jit import inlined, kernel
+from superlattice.acceleration.lanes import LANES, empty_slots, lane, load, multiply_add, store
 from superlattice.acceleration.threads import (
     advance,
     current_watch,
@@ -74,17 +74,21 @@ def _minors(rows: FloatArray, found: int, work: FloatArray, watch: FloatArray) -
             return
         product = one
         for column in range(found + 1):
-            total = load(work, sums + column) + change * load(rows, row * atoms + column)
+            total = multiply_add(
+                change, load(rows, row * atoms + column), load(work, sums + column)
+            )
             store(work, sums + column, total)
             store(work, before + column, product)
             product = product * total
         product = (1.0 - 2 * (term & 1)) * one
         for column in range(found, -1, -1):
-            store(work, column, load(work, column) + load(work, before + column) * product)
+            store(
+                work, column, multiply_add(load(work, before + column), product, load(work, column))
+            )
             product = product * load(work, sums + column)
 
 
-@allocating_kernel
+@kernel
 def _sample(
     columns: ComplexArray,
     orders: IntArray,

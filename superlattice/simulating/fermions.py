@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from superlattice.acceleration.jit import allocating_kernel, inlined
-from superlattice.acceleration.lanes import LANES, empty_slots, load, store
+from superlattice.acceleration.jit import inlined, kernel
+from superlattice.acceleration.lanes import LANES, empty_slots, load, multiply_add, store
 from superlattice.acceleration.threads import (
     advance,
     current_watch,
@@ -154,7 +154,7 @@ def _entry(vectors: FloatArray, row: int, site: int) -> complex:
     return complex(vectors[row, block, 0, index], vectors[row, block, 1, index])
 
 
-@allocating_kernel
+@kernel
 def _sample(
     vectors: FloatArray,
     filled: BoolArray,
@@ -192,9 +192,11 @@ def _sample(
                     scale if row < width else -scale
                 )
                 for block in range(blocks):
-                    term = factor * load(vectors, row * blocks + block)
-                    slot = new * blocks + block
-                    store(vectors, slot, term + load(vectors, slot) if index else term)
+                    term, slot = load(vectors, row * blocks + block), new * blocks + block
+                    if index:
+                        store(vectors, slot, multiply_add(factor, term, load(vectors, slot)))
+                    else:
+                        store(vectors, slot, factor * term)
             for site in range(sites):
                 entry = _entry(vectors, new, site)
                 weights[site] -= entry.real**2 + entry.imag**2

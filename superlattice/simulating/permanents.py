@@ -13,7 +13,7 @@ import math
 import numpy as np
 import scipy
 
-from superlattice.acceleration.jit import allocating_kernel
+from superlattice.acceleration.jit import kernel
 from superlattice.acceleration.lanes import LANES, empty_slots, load, total
 from superlattice.acceleration.threads import (
     advance,
@@ -113,7 +113,7 @@ def _roots(order: int) -> ComplexArray:
     return np.array([1, -1 + 0j]) if order == 2 else np.exp(2j * np.pi * np.arange(order) / order)
 
 
-@allocating_kernel
+@kernel
 def _sum_terms(
     slots: FloatArray,
     rows: ComplexArray,

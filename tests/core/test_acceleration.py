@@ -8,8 +8,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import superlattice as sl
+from superlattice.acceleration import lanes
 from superlattice.acceleration.jit import kernel
 from superlattice.acceleration.trigonometry import cos_sin, turns_of
 from tests.oracles import assert_close, haar
@@ -90,9 +93,43 @@ print(abs(sl.Program(2, [sl.GlobalX(3.141592653589793, 0)]).unitary()[0, 1]))
     assert float(python(code, tmp_path)) == pytest.approx(1)
 
 
-def test_without_the_jit_the_error_says_why(tmp_path):
-    with pytest.raises(AssertionError, match="cannot run with NUMBA_DISABLE_JIT"):
-        python(MAIN_JOB, tmp_path, NUMBA_DISABLE_JIT="1")
+def test_without_the_jit_python_runs_the_kernels(tmp_path):
+    shots = """
+splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, 0)])
+for statistics in ("bosons", "fermions"):
+    print(set(sl.sample(splitter, [1, 1], statistics=statistics, shots=20, seed=0).max(1).tolist()))
+"""
+    assert python(MAIN_JOB + shots, tmp_path, NUMBA_DISABLE_JIT="1").endswith("{2}\n{1}\n")
+
+
+def every_operation(slots, real, number):
+    first, second = lanes.load(slots, 0), lanes.load(slots, 1)
+    lanes.prefetch(slots, -100)
+    lanes.store(slots, 2, first * second + number * first - real * second)
+    lanes.store(slots, 3, lanes.multiply_add(first, lanes.conjugate(second), number + first))
+    lanes.store(slots, 4, lanes.multiply_add(number, first, second))
+    lanes.store(slots, 5, lanes.multiply_add(real, first, second))
+    lanes.transpose(slots, 0)
+    return lanes.total(first), lanes.lane(second, 5), lanes.fma(real, real, number.real)
+
+
+compiled_operations = kernel(every_operation)
+
+
+@given(st.integers(0, 2**32))
+def test_lanes_are_complex_numbers_that_round_alike_when_compiled(seed):
+    rng = np.random.default_rng(seed)
+    slots, real, number = rng.normal(size=(8, 2, 8)), rng.normal(), complex(*rng.normal(size=2))
+    rows, twin = slots[:, 0] + 1j * slots[:, 1], slots.copy()
+    results = every_operation(slots, real, number)
+    assert results == compiled_operations(twin, real, number)
+    assert np.array_equal(slots, twin)
+
+    a, b = rows[:2]
+    rows[2:4] = a * b + number * a - real * b, a * b.conj() + number + a
+    rows[4:6] = number * a + b, real * a + b
+    assert_close(slots[:, 0] + 1j * slots[:, 1], rows.T)
+    assert_close(results, [a.sum(), b[5], real**2 + number.real])
 
 
 @kernel
