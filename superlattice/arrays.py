@@ -17,5 +17,5 @@ _Array = TypeVar("_Array", bound=NDArray[Any])
 
 def frozen(array: _Array) -> _Array:
     """Make one of our own arrays read-only, in place."""
-    array.flags.writeable = False
+    array.setflags(write=False)
     return array

@@ -15,9 +15,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from superlattice.acceleration.jit import kernel
+from superlattice.acceleration.jit import tiered_kernel
 from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed
+from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed, frozen
 from superlattice.errors import InputError
 from superlattice.limits import require_dense
 
@@ -229,9 +229,7 @@ def deviation_from_isometry(columns: ComplexArray) -> float:
 
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A read-only view, so that a kernel cannot alter the array and is compiled only once."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
+    return frozen(array.view())
 
 
 @functools.lru_cache(maxsize=16)
@@ -240,7 +238,7 @@ def _probe(size: int) -> ComplexArray:
     return read_only(np.exp(2.399963229728653j * np.arange(size) ** 2))
 
 
-@kernel
+@tiered_kernel
 def _echo(matrix: ComplexArray, probe: ComplexArray, echo: ComplexArray) -> float:
     """Add U†U probe to ``echo``, and give its largest squared entry."""
     for row in range(len(matrix)):
@@ -251,6 +249,6 @@ def _echo(matrix: ComplexArray, probe: ComplexArray, echo: ComplexArray) -> floa
             echo[column] += matrix[row, column].conjugate() * image
     largest = 0.0
     for column in range(len(matrix)):
-        size = echo[column].real ** 2 + echo[column].imag ** 2
+        size = (echo[column] * echo[column].conjugate()).real
         largest = size if size > largest or size != size else largest
     return largest

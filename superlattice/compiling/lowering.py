@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from superlattice.acceleration.jit import kernel
+from superlattice.acceleration.jit import tiered_kernel
 from superlattice.arrays import FloatArray, IntArray, Shape
 from superlattice.compiling.composite import light_composite
 from superlattice.compiling.mesh import schedule
@@ -51,7 +51,7 @@ def lower(network: Network, shape: Shape, scheme: str, *, buffer_columns: int = 
     )
 
 
-@kernel
+@tiered_kernel
 def _drop_unlit(angles: FloatArray, kinds: IntArray) -> int:
     """Move the lit layers to the front, in radians, and mark the others. Returns their number."""
     count = 0

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superlattice.acceleration.jit import inlined, kernel
+from superlattice.acceleration.jit import inlined, tiered_kernel
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.compiling.mesh import Mesh
 from superlattice.compiling.network import SWAP
@@ -68,7 +68,7 @@ def fraction(angle: float) -> float:
     return float(angle - np.floor(angle))
 
 
-@kernel
+@tiered_kernel
 def _light_cells(
     pairings: IntArray,
     partner_table: IntArray,
