@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superlattice.acceleration.jit import kernel
-from superlattice.arrays import FloatArray, IntArray, Shape
+from superlattice.acceleration.jit import kernel, tiered_kernel
+from superlattice.arrays import BoolArray, FloatArray, IntArray, Shape
 from superlattice.compiling.network import Network
 from superlattice.limits import require_program_size
 
@@ -75,43 +75,37 @@ def _alternate(
     options = []
     for first_parity in (0, 1):
         layers, free_from = np.empty(len(lower), dtype=np.int32), np.zeros(sites, dtype=np.int64)
-        parities = np.zeros(2 * len(lower) + 2, dtype=np.int64)
-        depth = _earliest_layers(lower, upper, positions, first_parity, free_from, layers, parities)
-        options.append((layers, parities[:depth].copy()))
-        if len(lower) > (depth - 1) * (sites // 2) - (depth - 1) // 2 * (1 - sites % 2):
+        used = np.zeros(2 * len(lower) + 1, dtype=bool)
+        count = _earliest_steps(lower, upper, positions, first_parity, free_from, layers, used)
+        (steps,) = used[:count].nonzero()
+        if len(steps) < count:
+            layers = (np.cumsum(used[:count], dtype=np.int32) - 1)[layers]
+        options.append((layers, (steps + first_parity) & 1))
+        fewer = len(steps) - 1
+        if len(lower) > fewer * (sites // 2) - fewer // 2 * (1 - sites % 2):
             break  # one layer less could not hold the cells
     return min(options, key=lambda option: len(option[1]))
 
 
-@kernel
-def _earliest_layers(
+@tiered_kernel
+def _earliest_steps(
     lower: IntArray,
     upper: IntArray,
     positions: IntArray,
     first_parity: int,
     free_from: IntArray,
-    layers: IntArray,
-    parities: IntArray,
+    steps: IntArray,
+    used: BoolArray,
 ) -> int:
-    """Fill ``layers``, numbered without gaps, and the parity of each. Returns the depth."""
-    steps = 0
+    """Find each cell's first time step of the right parity. Returns the number of steps."""
+    count = 0
     for cell in range(len(lower)):
         low, high = np.uint64(lower[cell]), np.uint64(upper[cell])
         step = max(free_from[low], free_from[high])
         step += (step + first_parity + positions[cell]) & 1
         free_from[low] = free_from[high] = step + 1
-        layers[cell], parities[np.uint64(step)] = step, 1
-        steps = max(steps, step + 1)
-
-    depth = 0
-    for step in range(steps):  # for now, `parities` holds the layer of each time step
-        depth, parities[step] = depth + parities[step], depth
-    if depth < steps:
-        for cell in range(len(layers)):
-            layers[cell] = parities[layers[cell]]
-    for step in range(steps):  # a step that is not used has the number of the next that is
-        parities[parities[step]] = (step + first_parity) & 1
-    return depth
+        steps[cell], used[np.uint64(step)], count = step, True, max(count, step + 1)
+    return count
 
 
 @kernel
@@ -136,7 +130,7 @@ def _first_fit(
     return pairings[:depth].copy()
 
 
-@kernel
+@tiered_kernel
 def _scatter(
     layers: IntArray,
     lower: IntArray,
@@ -146,5 +140,5 @@ def _scatter(
     mesh_phi: FloatArray,
 ) -> None:
     for cell in range(len(layers)):
-        mesh_theta[layers[cell], lower[cell]] = theta[cell]
-        mesh_phi[layers[cell], lower[cell]] = phi[cell]
+        place = np.uint64(layers[cell]), np.uint64(lower[cell])
+        mesh_theta[place], mesh_phi[place] = theta[cell], phi[cell]
