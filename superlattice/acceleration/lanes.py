@@ -10,12 +10,13 @@ check that a slot exists.
 
 from __future__ import annotations
 
+import ctypes
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from superlattice.arrays import FloatArray
+from superlattice.arrays import ComplexArray, FloatArray, IntArray
 
 LANES = 8
 
@@ -79,6 +80,20 @@ def conjugate(value: Lanes) -> Lanes:
     return Lanes(value.real, -value.imag)
 
 
+def reciprocal(value: Lanes) -> Lanes:
+    """One over each of the eight, whose squares must be within the range of a float."""
+    scale = 1 / (conjugate(value) * value).real
+    return Lanes(value.real * scale, -value.imag * scale)
+
+
+def where_negative(test: Lanes, chosen: Lanes, otherwise: Lanes) -> Lanes:
+    """``chosen`` in the lanes where the real part of ``test`` is negative."""
+    return Lanes(
+        np.where(test.real < 0, chosen.real, otherwise.real),
+        np.where(test.real < 0, chosen.imag, otherwise.imag),
+    )
+
+
 def lane(value: Lanes, index: int) -> complex:
     """One of the eight."""
     return complex(value.real[index], value.imag[index])
@@ -95,7 +110,7 @@ def empty_slots(*shape: int) -> FloatArray:
     """Zeros of shape ``(*shape, 2, LANES)``, aligned so that no load straddles a cache line."""
     size = math.prod(shape) * 2 * LANES
     padded = np.zeros(size + LANES)
-    start = -padded.__array_interface__["data"][0] % 64 // 8
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(padded.data)) % 64 // 8
     return padded[start : start + size].reshape(*shape, 2, LANES)
 
 
@@ -107,6 +122,22 @@ def load(slots: FloatArray, slot: int) -> Lanes:
 def store(slots: FloatArray, slot: int, value: Lanes) -> None:
     """Write lanes to a slot of a contiguous array."""
     slots.reshape(-1, 2, LANES)[slot] = value.real, value.imag
+
+
+def load_one(slots: FloatArray, slot: int, index: int) -> complex:
+    """One lane of a slot."""
+    return complex(*slots.reshape(-1, 2, LANES)[slot, :, index])
+
+
+def store_one(slots: FloatArray, slot: int, index: int, number: complex) -> None:
+    """Write one lane of a slot."""
+    slots.reshape(-1, 2, LANES)[slot, :, index] = number.real, number.imag
+
+
+def gather(numbers: ComplexArray, indices: IntArray, first: int) -> Lanes:
+    """The numbers at eight of the indices, from ``first`` on. Both arrays are contiguous."""
+    chosen = numbers[indices[first : first + LANES]]
+    return Lanes(chosen.real, chosen.imag)
 
 
 def transpose(slots: FloatArray, slot: int) -> None:

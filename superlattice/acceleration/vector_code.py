@@ -5,7 +5,7 @@ they round exactly as the Python does.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -58,13 +58,22 @@ class _Call:
         real, imag = (self.builder.extract_value(value, part) for part in (0, 1))
         return (real, imag) if kind == _LANES else (self._repeat(real), self._repeat(imag))
 
+    def start(self, position: int, element: Any = None) -> Any:
+        """A pointer to the start of an array argument, as if it held such elements."""
+        array = self.context.make_array(self.kinds[position])
+        data = array(self.context, self.builder, self.values[position]).data
+        return data if element is None else self.builder.bitcast(data, element.as_pointer())
+
     def pointers(self, count: int) -> list[Any]:
         """Pointers to ``count`` vectors, from the slot that the first two arguments name."""
-        array = self.context.make_array(self.kinds[0])(self.context, self.builder, self.values[0])
         slot = self.context.cast(self.builder, self.values[1], self.kinds[1], types.intp)
-        vectors = self.builder.bitcast(array.data, _VECTOR.as_pointer())
-        first = self.builder.gep(vectors, [self.builder.add(slot, slot)])
+        first = self.builder.gep(self.start(0, _VECTOR), [self.builder.add(slot, slot)])
         return [self.builder.gep(first, [_INDEX(offset)]) for offset in range(count)]
+
+    def lane_pointers(self) -> list[Any]:
+        """Pointers to the two parts of the number that the first three arguments name."""
+        starts = [self.builder.bitcast(part, _NUMBER.as_pointer()) for part in self.pointers(2)]
+        return [self.builder.gep(start, self.values[2:3], inbounds=True) for start in starts]
 
     def fma(self, left: Any, right: Any, addend: Any) -> Any:
         """A fused multiply-add of numbers or of vectors."""
@@ -74,8 +83,8 @@ class _Call:
         return self.builder.call(function, [left, right, addend])
 
     def shuffle(self, first: Any, second: Any, picks: list[int]) -> Any:
-        """Eight of the sixteen numbers in two vectors."""
-        mask = ir.Constant(ir.VectorType(_INDEX, LANES), picks)
+        """Some of the numbers in two vectors."""
+        mask = ir.Constant(ir.VectorType(_INDEX, len(picks)), picks)
         return self.builder.shuffle_vector(first, second, mask)
 
     def _repeat(self, number: Any) -> Any:
@@ -149,6 +158,19 @@ def _conjugate(call: _Call) -> _Parts:
     return real, call.builder.fneg(imag)
 
 
+@_compiles(lanes.reciprocal, _LANES, _LanesType)
+def _reciprocal(call: _Call) -> _Parts:
+    builder, (real, imag) = call.builder, call.parts(0)
+    scale = builder.fdiv(_VECTOR([1.0] * LANES), call.fma(imag, imag, builder.fmul(real, real)))
+    return builder.fmul(real, scale), builder.fmul(builder.fneg(imag), scale)
+
+
+@_compiles(lanes.where_negative, _LANES, _LanesType, _LanesType, _LanesType)
+def _where_negative(call: _Call) -> _Parts:
+    negative = call.builder.fcmp_ordered("<", call.parts(0)[0], _VECTOR([0.0] * LANES))
+    return tuple(map(call.builder.select, [negative] * 2, call.parts(1), call.parts(2)))
+
+
 @_compiles(lanes.lane, types.complex128, _LanesType, types.Integer)
 def _lane(call: _Call) -> _Parts:
     return tuple(call.builder.extract_element(part, call.values[1]) for part in call.parts(0))
@@ -174,20 +196,55 @@ def _store(call: _Call) -> None:
         call.builder.store(part, pointer, align=8)
 
 
+@_compiles(lanes.load_one, types.complex128, *_SLOT, types.Integer)
+def _load_one(call: _Call) -> _Parts:
+    return tuple(map(call.builder.load, call.lane_pointers()))
+
+
+@_compiles(lanes.store_one, types.void, *_SLOT, types.Integer, types.Complex)
+def _store_one(call: _Call) -> None:
+    for part, pointer in enumerate(call.lane_pointers()):
+        call.builder.store(call.builder.extract_value(call.values[3], part), pointer)
+
+
+@_compiles(lanes.gather, _LANES, types.Array, types.Array, types.Integer)
+def _gather(call: _Call) -> _Parts:
+    builder, numbers = call.builder, call.start(0, ir.VectorType(_NUMBER, 2))
+    indices, pieces = builder.gep(call.start(1), call.values[2:]), []
+    for offset in range(LANES):
+        index = builder.load(builder.gep(indices, [_INDEX(offset)]))
+        pieces.append(builder.load(builder.gep(numbers, [index]), align=8))
+    for length in (4, 8):
+        pairs = zip(pieces[::2], pieces[1::2], strict=True)
+        pieces = [call.shuffle(low, high, list(range(length))) for low, high in pairs]
+    return tuple(
+        call.shuffle(pieces[0], pieces[1], list(range(part, 2 * LANES, 2))) for part in (0, 1)
+    )
+
+
 @_compiles(lanes.transpose, types.void, *_SLOT)
 def _transpose(call: _Call) -> None:
-    pointers = call.pointers(2 * LANES)
-    for plane in (pointers[0::2], pointers[1::2]):
-        rows = [call.builder.load(pointer, align=8) for pointer in plane]
-        for bit in (1, 2, 4):  # each round exchanges one bit of the row and column numbers
-            low = [LANES + i - bit if i & bit else i for i in range(LANES)]
-            high = [pick + bit for pick in low]
-            rows = [
-                call.shuffle(rows[i & ~bit], rows[i | bit], high if i & bit else low)
-                for i in range(LANES)
-            ]
-        for row, pointer in zip(rows, plane, strict=True):
-            call.builder.store(row, pointer, align=8)
+    """By 4 x 4 blocks, so that few registers are needed. The loads do half of the shuffling."""
+    builder = call.builder
+    rows = [builder.bitcast(row, _NUMBER.as_pointer()) for row in call.pointers(2 * LANES)]
+
+    def at(row: Any, column: int, count: int) -> Any:
+        kind = ir.VectorType(_NUMBER, count).as_pointer()
+        return builder.bitcast(builder.gep(row, [_INDEX(column)]), kind)
+
+    def columns(four_rows: list[Any], first: int) -> Iterator[Any]:
+        for column in (first, first + 2):
+            pairs = [builder.load(at(row, column, 2), align=8) for row in four_rows]
+            even, odd = (call.shuffle(pairs[i], pairs[i + 2], [0, 1, 2, 3]) for i in (0, 1))
+            yield call.shuffle(even, odd, [0, 4, 2, 6])
+            yield call.shuffle(even, odd, [1, 5, 3, 7])
+
+    for plane in (rows[0::2], rows[1::2]):
+        for blocks in ([(4, 4)], [(0, 4), (4, 0)], [(0, 0)]):
+            turned = [list(columns(plane[top : top + 4], left)) for top, left in blocks]
+            for (top, left), vectors in zip(blocks, turned, strict=True):
+                for row, vector in zip(plane[left : left + 4], vectors, strict=True):
+                    builder.store(vector, at(row, top, 4), align=8)
 
 
 @_compiles(lanes.prefetch, types.void, *_SLOT)
