@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from superlattice.arrays import ComplexArray, IntArray
-from superlattice.native.propagation import fused_layer
+from superlattice.native.fusing import fused_layer
 from superlattice.native.pulses import Pulses
 from superlattice.progress import with_progress
 

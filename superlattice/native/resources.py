@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from superlattice.native.fusing import fused_layer
 from superlattice.native.paths import NO_AMPLITUDE
-from superlattice.native.propagation import fused_layer
 from superlattice.native.pulses import Pulses
 from superlattice.progress import with_progress
 

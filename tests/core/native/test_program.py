@@ -33,6 +33,25 @@ def test_any_instructions_run_invert_and_join(rng, shape):
     assert sl.Program.from_json(first.to_json()) == first
 
 
+@pytest.mark.parametrize("sites", [2, 21, 22])
+def test_thousands_of_even_splits(sites):
+    rng, instructions = np.random.default_rng(0), []
+    for layer in range(2501):
+        instructions += [sl.LocalZ(rng.normal(size=sites)), sl.GlobalX(np.pi / 2, layer % 2)]
+    program = sl.Program(sites, instructions)
+    assert_close(program.unitary(), replay(program), 1e-12)
+
+
+@given(generators, st.integers(2, 60), st.integers(1, 40))
+def test_a_state_runs_alike_alone_and_among_others(rng, sites, depth):
+    instructions, parities = [], np.cumsum(rng.random(depth) < 0.9) % 2
+    for parity in parities:
+        instructions += [sl.LocalZ(rng.normal(size=sites)), sl.GlobalX(rng.normal(0, 3), parity)]
+    program, site = sl.Program(sites, instructions), rng.integers(sites)
+    assert_close(program.unitary(), replay(program), 1e-13)
+    assert np.array_equal(sl.simulate(program, np.eye(sites)[site]), program.unitary()[:, site])
+
+
 def test_the_instructions_have_their_documented_matrices():
     c, s = np.cos(0.2), -1j * np.sin(0.2)
     assert_close(sl.Program(3, [sl.GlobalX(0.4, 1)]).unitary(), [[1, 0, 0], [0, c, s], [0, s, c]])

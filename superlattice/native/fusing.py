@@ -1,0 +1,168 @@
+"""One layer of pulses as a 2 x 2 matrix for each double well, for eight wells at a time."""
+
+import functools
+import math
+
+import numpy as np
+
+from superlattice.acceleration.jit import inlined, subroutine, tiered_kernel
+from superlattice.acceleration.lanes import (
+    LANES,
+    Lanes,
+    conjugate,
+    empty_slots,
+    gather,
+    load,
+    load_one,
+    multiply_add,
+    store,
+)
+from superlattice.acceleration.trigonometry import LARGEST_ANGLE, cos_sin
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape, frozen
+from superlattice.inputs import read_only
+from superlattice.native.lattice import partners
+from superlattice.native.pulses import LOCAL_Z, Pulses
+
+_SLOTS = 4  # for eight wells: the entries of their matrices, row by row
+
+
+@functools.lru_cache(maxsize=8)
+def well_table(shape: Shape) -> IntArray:
+    """``[pairing, :, well]`` is a lower and an upper site. A lone site is a well with itself.
+
+    The wells are in the order of their lower sites. The last is repeated up to a multiple of eight.
+    """
+    table = partners(shape)
+    lowers = [np.flatnonzero(row >= np.arange(len(row))) for row in table]
+    count = -(-max(map(len, lowers)) // LANES) * LANES
+    lower = np.array([sites.take(np.arange(count), mode="clip") for sites in lowers])
+    upper = np.take_along_axis(table, lower, axis=1)
+    return frozen(np.stack([lower, upper], axis=1).astype(np.uint32))
+
+
+def room_to_fuse(shape: Shape) -> tuple[FloatArray, ComplexArray]:
+    """The ``matrices`` and ``phases`` that `fuse` fills."""
+    groups = well_table(shape).shape[2] // LANES
+    return empty_slots(groups, _SLOTS), np.empty(math.prod(shape), dtype=complex)
+
+
+def by_site(x_angles: FloatArray, axes: int) -> FloatArray:
+    """X angles with a last axis for the sites, which has length 1 if all wells are alike."""
+    return read_only(
+        np.ascontiguousarray(x_angles if x_angles.ndim > axes else x_angles[..., None])
+    )
+
+
+def fused_layer(pulses: Pulses, index: int) -> tuple[ComplexArray, ComplexArray, IntArray]:
+    """One layer as ``new[site] = keep[site] * old[site] + cross[site] * old[partner[site]]``."""
+    layer, fused = pulses.layers[index], np.ones((2, pulses.sites), dtype=complex)
+    angles = by_site(pulses.x_angles, 1), read_only(pulses.z_angles)
+    wells, partner = well_table(pulses.shape)[layer[4]], partners(pulses.shape)[layer[4]]
+    _fuse_by_site(pulses.kinds, layer, wells, partner, *angles, *room_to_fuse(pulses.shape), fused)
+    return fused[0], fused[1], partner
+
+
+@tiered_kernel
+def _fuse_by_site(
+    kinds: IntArray,
+    layer: IntArray,
+    wells: IntArray,
+    partner: IntArray,
+    x_angles: FloatArray,
+    z_angles: FloatArray,
+    matrices: FloatArray,
+    phases: ComplexArray,
+    fused: ComplexArray,
+) -> None:
+    fuse(kinds, layer, wells, partner, x_angles, z_angles, fused[0], matrices, phases)
+    for well in range(wells.shape[1]):
+        first, index = well // LANES * _SLOTS, well % LANES
+        for end in range(2):
+            fused[0, wells[end, well]] = load_one(matrices, first + 3 * end, index)
+            fused[1, wells[end, well]] = load_one(matrices, first + 1 + end, index)
+
+
+@subroutine
+def fuse(
+    kinds: IntArray,
+    layer: IntArray,
+    wells: IntArray,
+    partner: IntArray,
+    x_angles: FloatArray,
+    z_angles: FloatArray,
+    scales: ComplexArray,
+    matrices: FloatArray,
+    phases: ComplexArray,
+) -> None:
+    """Multiply the pulses of one layer onto a factor for each site."""
+    lower, upper, z_index, x_index = wells[0], wells[1], layer[2], layer[3]
+    for group in range(len(matrices)):
+        on_lower, on_upper = (
+            gather(scales, lower, group * LANES),
+            gather(scales, upper, group * LANES),
+        )
+        _store_column(matrices, group, 0, on_lower, on_lower - on_lower)
+        _store_column(matrices, group, 1, on_upper - on_upper, on_upper)
+    for position in range(layer[0], layer[1]):
+        if kinds[position] == LOCAL_Z:
+            _phases_of(z_angles[z_index], 1.0, phases)
+            _shine(phases, lower, upper, matrices)
+            z_index += 1
+        else:
+            _phases_of(x_angles[x_index], 0.5, phases)
+            half_turn, alike = phases[0], x_angles.shape[1] == 1
+            for site in range(len(phases)):
+                phases[site] = (
+                    1 + 0j if partner[site] == site else half_turn if alike else phases[site]
+                )
+            _tunnel(phases, lower, matrices)
+            x_index += 1
+
+
+@inlined
+def _phases_of(angles: FloatArray, factor: float, phases: ComplexArray) -> None:
+    huge = False
+    for site in range(len(angles)):
+        cos, sin = cos_sin(factor * angles[site])
+        phases[site] = complex(cos, sin)
+        huge |= abs(angles[site]) > LARGEST_ANGLE
+    for site in range(len(angles) if huge else 0):
+        phases[site] = complex(math.cos(factor * angles[site]), math.sin(factor * angles[site]))
+
+
+@inlined
+def _shine(phases: ComplexArray, lower: IntArray, upper: IntArray, matrices: FloatArray) -> None:
+    for group in range(len(matrices)):
+        on_lower, on_upper = (
+            gather(phases, lower, group * LANES),
+            gather(phases, upper, group * LANES),
+        )
+        for column in range(2):
+            top, bottom = load_column(matrices, group, column)
+            _store_column(matrices, group, column, on_lower * top, on_upper * bottom)
+
+
+@inlined
+def _tunnel(half_turns: ComplexArray, lower: IntArray, matrices: FloatArray) -> None:
+    for group in range(len(matrices)):
+        turn = 0.5 * gather(half_turns, lower, group * LANES)
+        stay, hop = conjugate(turn) + turn, conjugate(turn) - turn  # cos and -i sin
+        for column in range(2):
+            top, bottom = load_column(matrices, group, column)
+            top, bottom = (
+                multiply_add(hop, bottom, stay * top),
+                multiply_add(hop, top, stay * bottom),
+            )
+            _store_column(matrices, group, column, top, bottom)
+
+
+@inlined
+def load_column(matrices: FloatArray, group: int, column: int) -> tuple[Lanes, Lanes]:
+    """A column of the matrices of eight wells. Their lower sites have number 0."""
+    return load(matrices, group * _SLOTS + column), load(matrices, group * _SLOTS + column + 2)
+
+
+@inlined
+def _store_column(matrices: FloatArray, group: int, column: int, top: Lanes, bottom: Lanes) -> None:
+    store(matrices, group * _SLOTS + column, top)
+    store(matrices, group * _SLOTS + column + 2, bottom)
