@@ -83,12 +83,21 @@ def map_in_threads(
         except BaseException as failure:
             failures.append(failure)
             watches[:, _STOP] = 1
+        finally:
+            del _this_thread.watch
 
-    pool = [threading.Thread(None, serve, __name__, (watch,), daemon=True) for watch in watches]
+    # Short work needs no watching, and threads that a sleeping caller starts may share one core.
+    joining_in = work < _WORK_TO_WATCH
+    pool = [
+        threading.Thread(None, serve, __name__, (watch,), daemon=True)
+        for watch in watches[int(joining_in) :]
+    ]
     try:
         with Bar(description, work if counted else None) as bar:
             for thread in pool:
                 thread.start()
+            if joining_in:
+                serve(watches[0])
             for thread in pool:
                 while thread.is_alive():
                     thread.join(0.1)
