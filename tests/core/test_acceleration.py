@@ -19,10 +19,16 @@ from tests.oracles import assert_close, haar
 
 MAIN_JOB = """
 import sys, numpy as np, superlattice as sl
-target = sl.targets.dft(12)
+target = sl.targets.dft(40)
 assert np.abs(sl.compile_unitary(target).unitary() - target).max() < 1e-12
 assert not {"pennylane", "qiskit", "matplotlib"} & set(sys.modules)
 print(sl.__file__)
+"""
+COUNT_COMPILING = """
+from numba.core import event
+recorder = event.RecordingListener()
+event.register("numba:compile", recorder)
+compiled = lambda: len(recorder.buffer)
 """
 
 
@@ -46,8 +52,37 @@ def test_kernels_work_where_no_cache_can_be_written(tmp_path):
 
 def test_a_second_process_loads_the_kernels_from_disk(tmp_path):
     python(MAIN_JOB, tmp_path)
-    report = "from superlattice.compiling.elimination import _run_sweeps as k; print(k.stats)"
-    assert "cache_misses=Counter()" in python(MAIN_JOB + report, tmp_path)
+    assert python(COUNT_COMPILING + MAIN_JOB + "print(compiled())", tmp_path).endswith("\n0\n")
+
+
+def test_small_jobs_are_interpreted_until_compiling_pays_and_give_the_same_bits(tmp_path):
+    code = """
+import numpy as np, superlattice as sl
+first = sl.compile_unitary(sl.targets.dft(8))
+state = sl.simulate(first, np.arange(8) * 1j)
+print(first.resources.depth, compiled())
+while compiled() == 0:
+    assert np.array_equal(sl.simulate(first, np.arange(8) * 1j), state)
+"""
+    cold = str(tmp_path / "cache")
+    assert python(COUNT_COMPILING + code, tmp_path, NUMBA_CACHE_DIR=cold) == "8 0\n"
+
+
+def test_python_and_machine_code_give_the_same_bits(tmp_path):
+    code = """
+import numpy as np, scipy.linalg, scipy.stats, superlattice as sl
+sl.compile_unitary(sl.targets.dft(40) if WARM else [[1]]).unitary()
+haar = scipy.stats.unitary_group.rvs(12, random_state=0)
+nearly_idle = scipy.linalg.expm(1e-12j * (haar + haar.conj().T))
+noise = sl.NoiseModel(phase_sigma=0.1, tunnelling_sigma=0.1)
+for target in (haar, nearly_idle, sl.targets.dft(18), np.eye(6)[[2, 0, 1, 5, 3, 4]] * 1j):
+    for shape in (None, (3, len(target) // 3)):
+        program = sl.compile_unitary(target, shape=shape)
+        print(program.to_json(), program.unitary().tolist(), program.resources)
+        print(sl.infidelity(program, noise, samples=2, seed=0).mean.hex())
+"""
+    interpreted = python("WARM = False" + code, tmp_path, NUMBA_DISABLE_JIT="1")
+    assert interpreted == python("WARM = True" + code, tmp_path)
 
 
 def test_results_do_not_depend_on_the_number_of_threads(tmp_path):
@@ -88,18 +123,19 @@ def test_a_numba_without_the_private_cache_only_compiles_again(change, tmp_path)
 import numba.core.caching, numba.core.ccallback
 {change}
 import superlattice as sl
-print(abs(sl.Program(2, [sl.GlobalX(3.141592653589793, 0)]).unitary()[0, 1]))
+print(abs(sl.Program(100, [sl.GlobalX(3.141592653589793, 0)]).unitary()[0, 1]))
 """
     assert float(python(code, tmp_path)) == pytest.approx(1)
 
 
 def test_without_the_jit_python_runs_the_kernels(tmp_path):
     shots = """
+import numpy as np, superlattice as sl
 splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, 0)])
 for statistics in ("bosons", "fermions"):
     print(set(sl.sample(splitter, [1, 1], statistics=statistics, shots=20, seed=0).max(1).tolist()))
 """
-    assert python(MAIN_JOB + shots, tmp_path, NUMBA_DISABLE_JIT="1").endswith("{2}\n{1}\n")
+    assert python(shots, tmp_path, NUMBA_DISABLE_JIT="1") == "{2}\n{1}\n"
 
 
 def every_operation(slots, real, number):
@@ -109,6 +145,9 @@ def every_operation(slots, real, number):
     lanes.store(slots, 3, lanes.multiply_add(first, lanes.conjugate(second), number + first))
     lanes.store(slots, 4, lanes.multiply_add(number, first, second))
     lanes.store(slots, 5, lanes.multiply_add(real, first, second))
+    lanes.store(slots, 6, lanes.where_negative(first, lanes.reciprocal(second), first))
+    lanes.store(slots, 7, lanes.gather(np.arange(9) * number, np.arange(9) ** 2 % 7, 1))
+    lanes.store_one(slots, 0, 2, lanes.load_one(slots, 1, 3))
     lanes.transpose(slots, 0)
     return lanes.total(first), lanes.lane(second, 5), lanes.fma(real, real, number.real)
 
@@ -125,9 +164,11 @@ def test_lanes_are_complex_numbers_that_round_alike_when_compiled(seed):
     assert results == compiled_operations(twin, real, number)
     assert np.array_equal(slots, twin)
 
-    a, b = rows[:2]
+    a, b = rows[:2].copy()
     rows[2:4] = a * b + number * a - real * b, a * b.conj() + number + a
     rows[4:6] = number * a + b, real * a + b
+    rows[6:] = np.where(a.real < 0, 1 / b, a), np.arange(1, 9) ** 2 % 7 * number
+    rows[0, 2] = b[3]
     assert_close(slots[:, 0] + 1j * slots[:, 1], rows.T)
     assert_close(results, [a.sum(), b[5], real**2 + number.real])
 

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import superlattice as sl
-from tests.oracles import SCHEMES, assert_close, generators, haar, replay, z_angles
+from tests.oracles import SCHEMES, assert_close, generators, haar, hermitian, replay, z_angles
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
@@ -30,6 +30,23 @@ def test_haar_unitaries_are_exact_at_depth_n(size, scheme):
 def test_sizes_that_use_threads(size):
     unitary = haar(size)
     assert_close(sl.compile_unitary(unitary).unitary(), unitary, 1e-12)
+
+
+@pytest.mark.parametrize("time", [1e-2, 1e-7, 1e-13])
+@pytest.mark.parametrize("order", [1, -1])
+def test_long_runs_of_nearly_idle_or_nearly_swapping_cells(time, order):
+    unitary = scipy.linalg.expm(1j * time * hermitian(90))[::order]
+    assert_close(replay(sl.compile_unitary(unitary)), unitary, 1e-12)
+
+
+@given(generators, st.integers(2, 40))
+def test_cells_of_very_different_angles(rng, size):
+    unitary = np.diag(np.exp(1j * rng.normal(size=size)))
+    for site in rng.integers(size - 1, size=rng.integers(size**2)):
+        angle = rng.choice([0, np.pi / 2]) + rng.choice([0, 1]) * 10 ** rng.uniform(-16, 0)
+        unitary[site : site + 2] = rotation(angle) * [1, 1j] @ unitary[site : site + 2]
+    # A closing phase below 1e-12 turns gets no light.
+    assert_close(replay(sl.compile_unitary(unitary)), unitary, 2 * np.pi * 1e-12 + 1e-13)
 
 
 @pytest.mark.parametrize("scheme", SCHEMES)
