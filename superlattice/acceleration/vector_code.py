@@ -5,7 +5,7 @@ they round exactly as the Python does.
 """
 
 import operator
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -22,7 +22,7 @@ _Parts: TypeAlias = tuple[Any, Any]
 """The real and the imaginary vector. A real scalar has None for the second."""
 
 _INDEX, _NUMBER = ir.IntType(32), ir.DoubleType()
-_VECTOR = ir.VectorType(_NUMBER, LANES)
+_VECTOR, _TWO_NUMBERS = ir.VectorType(_NUMBER, LANES), ir.VectorType(_NUMBER, 2)
 
 
 class _LanesType(types.Type):
@@ -86,6 +86,11 @@ class _Call:
         """Some of the numbers in two vectors."""
         mask = ir.Constant(ir.VectorType(_INDEX, len(picks)), picks)
         return self.builder.shuffle_vector(first, second, mask)
+
+    def join(self, pairs: list[Any]) -> Any:
+        """One vector from four pairs of numbers."""
+        low, high = (self.shuffle(pairs[i], pairs[i + 1], [0, 1, 2, 3]) for i in (0, 2))
+        return self.shuffle(low, high, list(range(LANES)))
 
     def _repeat(self, number: Any) -> Any:
         vector = self.builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
@@ -209,42 +214,30 @@ def _store_one(call: _Call) -> None:
 
 @_compiles(lanes.gather, _LANES, types.Array, types.Array, types.Integer)
 def _gather(call: _Call) -> _Parts:
-    builder, numbers = call.builder, call.start(0, ir.VectorType(_NUMBER, 2))
+    builder, numbers = call.builder, call.start(0, _TWO_NUMBERS)
     indices, pieces = builder.gep(call.start(1), call.values[2:]), []
     for offset in range(LANES):
         index = builder.load(builder.gep(indices, [_INDEX(offset)]))
         pieces.append(builder.load(builder.gep(numbers, [index]), align=8))
-    for length in (4, 8):
-        pairs = zip(pieces[::2], pieces[1::2], strict=True)
-        pieces = [call.shuffle(low, high, list(range(length))) for low, high in pairs]
-    return tuple(
-        call.shuffle(pieces[0], pieces[1], list(range(part, 2 * LANES, 2))) for part in (0, 1)
-    )
+    low, high = call.join(pieces[:4]), call.join(pieces[4:])
+    return tuple(call.shuffle(low, high, list(range(part, 2 * LANES, 2))) for part in (0, 1))
 
 
 @_compiles(lanes.transpose, types.void, *_SLOT)
 def _transpose(call: _Call) -> None:
-    """By 4 x 4 blocks, so that few registers are needed. The loads do half of the shuffling."""
-    builder = call.builder
-    rows = [builder.bitcast(row, _NUMBER.as_pointer()) for row in call.pointers(2 * LANES)]
-
-    def at(row: Any, column: int, count: int) -> Any:
-        kind = ir.VectorType(_NUMBER, count).as_pointer()
-        return builder.bitcast(builder.gep(row, [_INDEX(column)]), kind)
-
-    def columns(four_rows: list[Any], first: int) -> Iterator[Any]:
-        for column in (first, first + 2):
-            pairs = [builder.load(at(row, column, 2), align=8) for row in four_rows]
-            even, odd = (call.shuffle(pairs[i], pairs[i + 2], [0, 1, 2, 3]) for i in (0, 1))
-            yield call.shuffle(even, odd, [0, 4, 2, 6])
-            yield call.shuffle(even, odd, [1, 5, 3, 7])
-
-    for plane in (rows[0::2], rows[1::2]):
-        for blocks in ([(4, 4)], [(0, 4), (4, 0)], [(0, 0)]):
-            turned = [list(columns(plane[top : top + 4], left)) for top, left in blocks]
-            for (top, left), vectors in zip(blocks, turned, strict=True):
-                for row, vector in zip(plane[left : left + 4], vectors, strict=True):
-                    builder.store(vector, at(row, top, 4), align=8)
+    """Loading two columns at a time does most of the shuffling, and needs few registers."""
+    builder, pointers = call.builder, call.pointers(2 * LANES)
+    for plane in (pointers[0::2], pointers[1::2]):
+        rows = [builder.bitcast(row, _TWO_NUMBERS.as_pointer()) for row in plane]
+        columns = []
+        for offset in range(LANES // 2):
+            pairs = [builder.load(builder.gep(row, [_INDEX(offset)]), align=8) for row in rows]
+            even, odd = call.join(pairs[0::2]), call.join(pairs[1::2])
+            for first in (0, 1):
+                picks = [index + half for index in range(first, LANES, 2) for half in (0, LANES)]
+                columns.append(call.shuffle(even, odd, picks))
+        for column, pointer in zip(columns, plane, strict=True):
+            builder.store(column, pointer, align=8)
 
 
 @_compiles(lanes.prefetch, types.void, *_SLOT)

@@ -37,7 +37,7 @@ def _read_cells(
     phi: FloatArray,
     phases: FloatArray,
 ) -> None:
-    """List the rotations as cells in time order, and read off the diagonal's phases.
+    """List the rotations as cells in time order, followed by phases.
 
     U = (row rotations)† D (column rotations)†: the column sweeps come first, then the row sweeps
     backwards. The diagonal D moves to the end through the latter.
@@ -56,14 +56,21 @@ def _read_cells(
                 theta[cell] = angles[0, line]
                 phi[cell] = _untwist(twists[side], position, angles[0, line], angles[1, line])
         front, back = (front, back - sweep - 1) if side else (front + sweep + 1, back)
+    _close(tiles, twists, lower[back:], phi[back:], phases)
 
+
+@inlined
+def _close(
+    tiles: FloatArray, twists: FloatArray, lower: IntArray, phi: FloatArray, phases: FloatArray
+) -> None:
+    """Read off the diagonal's phases, and move them to the end through the given cells."""
+    size = len(phases)
     for site in range(size):
         entry = diagonal_entry(tiles, size, site)
         twist = twists[0, site] + twists[1, size - 1 - site]
         phases[site] = _centred(turns_of(entry.real, entry.imag) - twist)
-    for index in range(back, len(theta)):
-        at = np.uint64(index)
-        phi[at] += phases[np.uint64(lower[at])] - phases[np.uint64(lower[at] + 1)]
+    for cell in range(len(lower)):
+        phi[cell] += phases[np.uint64(lower[cell])] - phases[np.uint64(lower[cell] + 1)]
 
 
 @inlined
@@ -86,7 +93,7 @@ def _untwist(twists: FloatArray, position: int, theta: float, gamma: float) -> f
     own, carried = twists[here], twists[before]
     if theta == SWAP:  # any γ would do
         gamma = own - carried
-    twists[here], twists[before] = _centred(own - gamma + 0.5), _centred(carried + gamma)
+    twists[here], twists[before] = _centred(own - gamma + 0.5), carried + gamma
     return _centred(carried - own + gamma)
 
 

@@ -38,7 +38,10 @@ def clearing_rotation(
     floor = NEGLIGIBLE * NEGLIGIBLE * line_weight
     if size <= floor * own:
         return 0j, 0j, IDLE
-    inverse = 0.0 if _squared(pivot) <= floor * carried else 1 / size
+    if _squared(pivot) <= floor * carried:
+        weights[here], weights[before] = carried, own  # a swap
+        return 0j, 0j, 0
+    inverse = 1 / size
     real, imag, ratio = -entry.real * inverse, entry.imag * inverse, own / carried
     a = complex(fma(pivot.real, real, -pivot.imag * imag), fma(pivot.real, imag, pivot.imag * real))
     carried += _squared(a) * own
@@ -57,7 +60,8 @@ def rotate_plainly(
 ) -> tuple[Lanes, Lanes]:
     """What a rotation without a flag leaves behind, and what it carries on."""
     a, b = rotations[np.uint64(2 * index)], rotations[np.uint64(2 * index + 1)]
-    return multiply_add(b, carried, entries), multiply_add(a, entries, carried)
+    # The next rotation waits for the carried value, and so for a single sum.
+    return multiply_add(b, carried, entries), a * entries + carried
 
 
 @inlined

@@ -65,7 +65,7 @@ def sweep_all(unitary: ComplexArray) -> Sweeps:
         np.empty(count, dtype=np.int8),
     )
     _pack(read_only(np.ascontiguousarray(unitary, dtype=complex)), sweeps.tiles)
-    stages = np.array([_OFFERED] + [_NOT_YET] * strips)
+    stages = np.zeros(strips + 1, dtype=np.int64)
 
     def work(leading: bool) -> None:
         strip = 0
@@ -107,10 +107,9 @@ def _work_from(
     flags: IntArray,
 ) -> int:
     """Lead or help, strip by strip. Returns the strip at which it had to stop or wait."""
-    sweeps, size = Sweeps(tiles, weights, rotations, flags), weights.shape[1]
-    for strip in range(first_strip, len(tiles)):
-        # Sweep `first` reaches this strip. It is offered once those before `early` are found.
-        first, early = strip * LANES - 1, max((strip - 1) * LANES - 1, 0)
+    sweeps = Sweeps(tiles, weights, rotations, flags)
+    for strip in range(first_strip if leading else max(first_strip, 1), len(tiles)):
+        early = max((strip - 1) * LANES - 1, 0)  # the sweeps that are known when it is offered
         if leading:
             compare_and_swap(stages, strip + 1, _NOT_YET, _OFFERED)
         for _ in range(_PATIENCE):
@@ -123,12 +122,23 @@ def _work_from(
             _catch_up(sweeps, strip, 0, early)
             compare_and_swap(stages, strip, _TAKEN, _CAUGHT_UP)
         if leading:
-            _catch_up(sweeps, strip, early, first)
-            for sweep in range(first, min(first + LANES, size - 1)):
-                _sweep(sweeps, sweep, 0, strip + 1)
-                if not advance(watch, sweep * sweep):
-                    return strip
+            _catch_up(sweeps, strip, early, strip * LANES - 1)
+            if not _find_sweeps(sweeps, strip, watch):
+                return strip
     return len(tiles)
+
+
+@inlined
+def _find_sweeps(sweeps: Sweeps, strip: int, watch: FloatArray) -> bool:
+    """Run the sweeps that reach as far as this strip, unless told to stop.
+
+    Sweep -1 has no rotation. It only turns the first tile, as any odd sweep would.
+    """
+    for sweep in range(strip * LANES - 1, min((strip + 1) * LANES, sweeps.weights.shape[1]) - 1):
+        _sweep(sweeps, sweep, range(strip + 1))
+        if not advance(watch, sweep * sweep):
+            return False
+    return True
 
 
 @inlined
@@ -136,18 +146,18 @@ def _catch_up(sweeps: Sweeps, strip: int, first: int, stop: int) -> None:
     """Apply sweeps to a strip of rows, and to one of columns, that none of them has reached."""
     for side in range(2):
         for sweep in range(first + (first + side) % 2, stop, 2):
-            _sweep(sweeps, sweep, strip, strip + 1)
+            _sweep(sweeps, sweep, range(strip, strip + 1))
         for block in range(strip):  # to the side of the columns, and back
             transpose(sweeps.tiles, (block * sweeps.tiles.shape[1] + strip) * LANES)
 
 
 @subroutine
-def _sweep(sweeps: Sweeps, sweep: int, first_strip: int, stop_strip: int) -> None:
+def _sweep(sweeps: Sweeps, sweep: int, strips: range) -> None:
     """Apply one sweep to some strips, finding the rotations whose entries lie in them."""
     tiles, width = sweeps.tiles, sweeps.tiles.shape[1] * LANES
     across, along = (LANES, width) if sweep % 2 else (width, LANES)
     last, reach = sweep * (sweep + 3) // 2, (sweep + 1) // LANES
-    for strip in range(first_strip, stop_strip):
+    for strip in strips:
         # The entry at position `diagonal` - i of the strip's line i is cleared. The rest are zeros.
         diagonal = sweep - strip * LANES
         previous = strip * across + reach * along + (sweep + 1) % LANES
@@ -166,7 +176,7 @@ def _sweep(sweeps: Sweeps, sweep: int, first_strip: int, stop_strip: int) -> Non
                 entries = load(tiles, slot)
                 if position <= diagonal:
                     line = diagonal - position
-                    _find(sweeps, sweep, position, lane(entries, line), lane(carried, line))
+                    _find(sweeps, sweep, position, load_one(tiles, slot, line), lane(carried, line))
                 left, carried = rotate(sweeps.rotations, sweeps.flags, index, entries, carried)
                 store(tiles, previous, left)
                 previous = slot

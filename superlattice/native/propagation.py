@@ -101,7 +101,7 @@ def propagate_variants(
 def _wells_below(shape: Shape) -> IntArray:
     """``[pairing, site]`` is the number of wells whose lower site comes before ``site``."""
     is_lower = partners(shape) >= np.arange(math.prod(shape))
-    return frozen(np.pad(is_lower, ((0, 0), (1, 0))).cumsum(axis=1, dtype=np.int32))
+    return frozen(np.pad(is_lower, ((0, 0), (1, 0))).cumsum(axis=1))
 
 
 @tiered_kernel
