@@ -19,7 +19,7 @@ from superlattice.acceleration.jit import tiered_kernel
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed, frozen
 from superlattice.errors import InputError
-from superlattice.limits import require_dense
+from superlattice.limits import MAX_DENSE_SITES, require_dense
 
 
 def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
@@ -145,6 +145,9 @@ def as_square(value: Any, name: str) -> NDArray[Any]:
 
 def as_unitary(value: Any, name: str) -> ComplexArray:
     """A unitary matrix, to the tolerance of its precision."""
+    ready = type(value) is np.ndarray and value.dtype == complex and value.ndim == 2
+    if ready and 0 < len(value) == value.shape[1] <= MAX_DENSE_SITES and _passes_probe(value):
+        return np.ascontiguousarray(value)  # a NaN would have shown
     matrix = as_square(value, name)
     unitarity_error(matrix, name)
     return np.ascontiguousarray(matrix, dtype=complex)
@@ -157,9 +160,7 @@ def unitarity_error(matrix: NDArray[Any], name: str, *, at_least: float = 0.0) -
     """
     unitary = np.ascontiguousarray(matrix, dtype=complex)
     # The probe costs O(N^2). Only a suspect pays for the O(N^3) product.
-    probe = _probe(len(unitary))
-    echo = _echo(read_only(unitary), probe, -probe)
-    if echo <= 1e-24:
+    if _passes_probe(unitary):
         return 0.0
     tolerance, deviation = max(tolerance_of(matrix), at_least), deviation_from_isometry(unitary)
     if not deviation <= tolerance:
@@ -230,6 +231,12 @@ def deviation_from_isometry(columns: ComplexArray) -> float:
 def read_only(array: NDArray[Any]) -> NDArray[Any]:
     """A read-only view, so that a kernel cannot alter the array and is compiled only once."""
     return frozen(array.view())
+
+
+def _passes_probe(matrix: ComplexArray) -> bool:
+    """Whether U†U leaves one irregular vector as it is, to rounding."""
+    probe = _probe(len(matrix))
+    return _echo(read_only(np.ascontiguousarray(matrix)), probe, -probe) <= 1e-24
 
 
 @functools.lru_cache(maxsize=16)

@@ -37,9 +37,8 @@ def lower(network: Network, shape: Shape, scheme: str, *, buffer_columns: int = 
 
     z_angles = lighting.angles
     kinds = np.empty(2 * len(z_angles) - 1, dtype=np.int64)
-    kinds[::2], kinds[1::2] = LOCAL_Z, mesh.pairings.repeat(lighting.pulses.shape[1])
     x_angles = math.tau * lighting.pulses.ravel()
-    if (count := _drop_unlit(z_angles, kinds)) < len(z_angles):
+    if (count := _list_pulses(mesh.pairings, z_angles, kinds)) < len(z_angles):
         kinds, z_angles = (
             kinds[kinds != _UNLIT],
             z_angles[:count].copy() if count < 0.9 * len(z_angles) else z_angles[:count],
@@ -52,9 +51,11 @@ def lower(network: Network, shape: Shape, scheme: str, *, buffer_columns: int = 
 
 
 @tiered_kernel
-def _drop_unlit(angles: FloatArray, kinds: IntArray) -> int:
-    """Move the lit layers to the front, in radians, and mark the others. Returns their number."""
-    count = 0
+def _list_pulses(pairings: IntArray, angles: FloatArray, kinds: IntArray) -> int:
+    """Fill ``kinds``, and move the lit Z layers to the front, in radians. Returns their number."""
+    count, pulses = 0, len(angles) - 1
+    for pulse in range(pulses):
+        kinds[2 * pulse + 1] = pairings[pulse * len(pairings) // pulses]
     for layer in range(len(angles)):
         lit = False
         for site in range(angles.shape[1]):

@@ -18,6 +18,8 @@ from superlattice.native.lattice import partners
 ROUNDING = 1e-14
 """An angle this close to a whole turn is rounding error, and gets no light."""
 
+_PULSES = np.array([[0.25, 0.75]])
+
 
 @dataclass(frozen=True, eq=False)
 class Lighting:
@@ -35,9 +37,9 @@ class Lighting:
 def light_z2x2(mesh: Mesh) -> Lighting:
     """The paper's angles for a mesh."""
     angles = np.zeros((2 * len(mesh.pairings) + 1, len(mesh.phases)))
-    owed, pulses = np.zeros(len(mesh.phases)), np.empty((len(mesh.pairings), 2))
+    owed, pulses = np.zeros(len(mesh.phases)), _PULSES.repeat(len(mesh.pairings), axis=0)
     _light_cells(mesh.pairings, partners(mesh.shape), mesh.theta, mesh.phi, angles, owed)
-    closing, pulses[:] = wrap_turns(owed + mesh.phases), (0.25, 0.75)
+    closing = wrap_turns(owed + mesh.phases)
     offset = _commonest(closing)
     angles[-1] = wrap_turns(closing - offset) if offset else closing
     return Lighting(angles, pulses, offset)
@@ -45,9 +47,16 @@ def light_z2x2(mesh: Mesh) -> Lighting:
 
 def wrap_turns(angles: FloatArray) -> FloatArray:
     """Angles in [0, 1), where the rounding of a whole mesh does not count as light."""
-    wrapped = angles - np.floor(angles)
-    wrapped[np.minimum(wrapped, 1 - wrapped) < 100 * ROUNDING] = 0
+    wrapped = angles.copy()
+    _wrap(wrapped)
     return wrapped
+
+
+@tiered_kernel
+def _wrap(angles: FloatArray) -> None:
+    for site in range(len(angles)):
+        angle = fraction(angles[site])
+        angles[site] = 0 if min(angle, 1 - angle) < 100 * ROUNDING else angle
 
 
 def _commonest(angles: FloatArray) -> float:
@@ -79,10 +88,11 @@ def _light_cells(
 ) -> None:
     """Fill the outer and inner angles, and the phase that each site still owes."""
     for layer in range(len(pairings)):
+        partner = partner_table[pairings[layer]]
         for lower in range(len(owed)):
-            upper = partner_table[pairings[layer], lower]
-            if upper <= lower:
+            if partner[lower] <= lower:
                 continue
+            upper = np.uint64(partner[lower])  # spares Numba its check for a negative index
             theta, phi = thetas[layer, lower], phis[layer, lower]
             difference = fraction(owed[upper] - owed[lower] - phi)
             common = owed[lower] - 0.5 - theta
