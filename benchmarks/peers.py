@@ -7,7 +7,7 @@ import numpy as np
 import pennylane as qml
 import perceval
 import scipy.linalg
-from timing import best_times, haar, require_agreement, row, seconds, table
+from timing import best_times, haar, leave_the_interpreter, require_agreement, row, seconds, table
 
 import superlattice as sl
 
@@ -180,6 +180,7 @@ def sampling():
 if __name__ == "__main__":
     title = f"Beside the peers, on {numba.config.NUMBA_NUM_THREADS} thread(s)"
     table(title, "Work", "Peer", "Ours", "Theirs", "Speed-up")
+    leave_the_interpreter()
     compiling()
     compiling_in_python()
     simulating()

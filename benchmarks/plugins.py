@@ -3,7 +3,16 @@
 import numpy as np
 import pennylane as qml
 from qiskit import QuantumCircuit, transpile
-from timing import best_times, haar, in_fresh_process, require_agreement, row, seconds, table
+from timing import (
+    best_times,
+    haar,
+    in_fresh_process,
+    leave_the_interpreter,
+    require_agreement,
+    row,
+    seconds,
+    table,
+)
 
 import pennylane_superlattice as ps
 import qiskit_superlattice as qs
@@ -127,6 +136,7 @@ def qiskit_run():
 
 if __name__ == "__main__":
     table("The plugins", "Work", "Time", "Baseline", "Its time", "Ratio")
+    leave_the_interpreter()
     beside_lightning()
     wide_qnode()
     small_gates()

@@ -24,10 +24,10 @@ FIRST_CALL = """
 import time
 start = time.perf_counter()
 import pennylane as qml, pennylane_superlattice as ps, superlattice as sl
-@qml.qnode(qml.device("superlattice.sim", wires=8))
+@qml.qnode(qml.device("superlattice.sim", wires={sites}))
 def circuit():
     qml.X(0)
-    ps.ModeUnitary(sl.targets.dft(8), wires=range(8))
+    ps.ModeUnitary(sl.targets.dft({sites}), wires=range({sites}))
     return ps.occupations()
 circuit(), ps.compile_program(circuit)().resources
 report = dict(time=time.perf_counter() - start)
@@ -38,7 +38,7 @@ import time, numpy as np, superlattice as sl
 rng = np.random.default_rng(0)
 order, state = rng.permutation(10_000), rng.normal(size=10_000)
 loaded = rng.permutation(10_000) < 5000
-sl.sample(sl.compile_permutation([[3, 2], [1, 0]]), [1, 1, 0, 0]), sl.simulate(sl.Program(1), [1])
+sl.sample(sl.compile_permutation([[3, 2], [1, 0]]), [1, 1, 0, 0]), sl.Program(50).unitary()
 start = time.perf_counter()
 program = sl.compile_permutation(order, shape=(100, 100))
 error = {work}
@@ -64,9 +64,10 @@ def compiling(folder):
 
 def other_work(folder):
     table("Other work", "Work", "Time", "Peak memory")
-    for name in ("cold", "warm"):
-        report = in_fresh_process(FIRST_CALL, NUMBA_CACHE_DIR=folder)
-        row(f"the README's PennyLane example; {name} kernel cache", seconds(report["time"]), "")
+    for sites, cache in ((8, "cold"), (50, "cold"), (50, "warm"), (8, "warm")):
+        report = in_fresh_process(FIRST_CALL.format(sites=sites), NUMBA_CACHE_DIR=folder)
+        work = f"the README's PennyLane example on {sites} wires; {cache} kernel cache"
+        row(work, seconds(report["time"]), "")
     for name, work in {
         "run a state": "np.abs(sl.simulate(program, state)[order] - state).max()",
         "1000 shots of 5000 atoms": "(sl.sample(program, loaded)[:, order] != loaded).any()",

@@ -9,6 +9,13 @@ import time
 import numpy as np
 import scipy.stats
 
+import superlattice as sl
+
+
+def leave_the_interpreter():
+    """Run a job too large for Python, so that small ones use the compiled kernels too."""
+    sl.compile_unitary(sl.targets.dft(50)).unitary()
+
 
 def haar(size, seed=0):
     return scipy.stats.unitary_group.rvs(size, random_state=seed)

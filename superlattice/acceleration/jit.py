@@ -23,7 +23,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 _SMALL_JOB = 4096  # numbers in all the arguments together
-_SECONDS_TO_INTERPRET = 0.3  # about what it takes to compile a kernel
+_SECONDS_TO_INTERPRET = 0.25  # what a script may lose in every run, to spare it the compiler once
 
 
 def kernel(function: _Function) -> _Function:
@@ -32,25 +32,19 @@ def kernel(function: _Function) -> _Function:
 
 
 def tiered_kernel(function: _Function) -> _Function:
-    """A `kernel` that Python interprets for small jobs, until compiling it would have paid off.
+    """A `kernel` that Python interprets for the first small jobs, unless it is cached already.
 
-    Its time must follow the size of its arguments, and other kernels cannot call it. It must avoid
-    what Python and Numba round differently: powers, and the quotient or modulus of complex numbers.
+    Its time must follow the size of its arguments, it must get all its arrays from its caller, and
+    other kernels cannot call it. It must avoid what Python and Numba round differently: powers, and
+    the quotient or modulus of complex numbers.
     """
-    compiled = _dispatcher(function, _OPTIONS | _without_reference_counts())
-    seconds_left = _SECONDS_TO_INTERPRET
+    dispatcher = _dispatcher(function, _OPTIONS | _without_reference_counts())
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:
-        nonlocal seconds_left
-        if seconds_left <= 0 or not _may_interpret(compiled, arguments):
-            seconds_left = 0
-            return compiled(*arguments)
-        start = time.perf_counter()
-        with np.errstate(all="ignore"):
-            result = function(*arguments)
-        seconds_left -= time.perf_counter() - start
-        return result
+        if _interpreter.seconds_left > 0:
+            return _interpreter.run(dispatcher, arguments)
+        return dispatcher(*arguments)
 
     return cast(_Function, run)
 
@@ -83,11 +77,42 @@ def _without_reference_counts() -> dict[str, bool]:
     return {}
 
 
-def _may_interpret(compiled: Any, arguments: tuple[Any, ...]) -> bool:
+class _Interpreter:
+    """Runs tiered kernels in Python, until a job is too large or they have taken too long."""
+
+    def __init__(self) -> None:
+        self.seconds_left = 0.0 if numba.config.DISABLE_JIT else _SECONDS_TO_INTERPRET
+        self._put_off: set[tuple[Any, tuple[Any, ...]]] = set()
+
+    def run(self, dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
+        """Call a kernel, in one way or the other."""
+        small = sum(map(np.size, arguments)) <= _SMALL_JOB
+        if not small or _is_cached(dispatcher) or not _processor_fuses():
+            self._retire()
+            return dispatcher(*arguments)
+        self._put_off.add((dispatcher, tuple(map(numba.typeof, arguments))))
+        start = time.perf_counter()
+        with np.errstate(all="ignore"):
+            result = dispatcher.py_func(*arguments)
+        self.seconds_left -= time.perf_counter() - start
+        if self.seconds_left <= 0:
+            self._retire()
+        return result
+
+    def _retire(self) -> None:
+        """Compile all that was put off, so that a job that has run before never waits again."""
+        self.seconds_left = 0
+        for dispatcher, types in list(self._put_off):
+            dispatcher.compile(types)
+
+
+_interpreter = _Interpreter()
+
+
+def _is_cached(dispatcher: Any) -> bool:
     with contextlib.suppress(Exception):
-        if compiled._cache._cache_file._load_index():  # loading it is quick
-            return False
-    return sum(map(np.size, arguments)) <= _SMALL_JOB and _processor_fuses()
+        return bool(dispatcher._cache._cache_file._load_index())
+    return False
 
 
 @functools.cache

@@ -50,11 +50,13 @@ def fma(left: float, right: float, addend: float) -> float:
     twice_rounded = left * right + addend
     if left == 0 or right == 0 or not math.isfinite(twice_rounded):
         return twice_rounded
-    (a, b), (c, d), (e, f) = (number.as_integer_ratio() for number in (left, right, addend))
+    (a, b), (c, d), (e, f) = map(float.as_integer_ratio, (left, right, addend))
     return (a * c * f + e * b * d) / (b * d * f)
 
 
-_fma_by_lane = np.vectorize(fma, [float])
+def _fma_by_lane(left: FloatArray | float, right: FloatArray, addend: FloatArray) -> FloatArray:
+    factors = [float(left)] * LANES if isinstance(left, float) else left.tolist()
+    return np.array(list(map(fma, factors, right.tolist(), addend.tolist())))
 
 
 def multiply_add(factor: Lanes | complex, value: Lanes, addend: Lanes) -> Lanes:

@@ -63,6 +63,10 @@ state = sl.simulate(first, np.arange(8) * 1j)
 print(first.resources.depth, compiled())
 while compiled() == 0:
     assert np.array_equal(sl.simulate(first, np.arange(8) * 1j), state)
+so_far = compiled()
+assert sl.compile_unitary(sl.targets.dft(8)) == first
+assert np.array_equal(sl.simulate(first, np.arange(8) * 1j), state)
+assert compiled() == so_far
 """
     cold = str(tmp_path / "cache")
     assert python(COUNT_COMPILING + code, tmp_path, NUMBA_CACHE_DIR=cold) == "8 0\n"
