@@ -2,8 +2,6 @@
 
 Kernels get no fast-math: they round as they are written, and a NaN stays visible. So a kernel gives
 the same numbers when Python interprets it, and a small first job need not wait for the compiler.
-
-The disk cache uses private parts of Numba. A release without them only costs speed.
 """
 
 import contextlib
@@ -18,6 +16,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 import superlattice.acceleration.vector_code  # noqa: F401  # teaches Numba the lanes
+from superlattice.acceleration.cache import cache_on_disk, is_cached
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -62,8 +61,7 @@ def subroutine(function: _Function) -> _Function:
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     dispatcher = numba.njit(nogil=True, **options)(function)
-    with contextlib.suppress(Exception):  # no writable folder, or a Numba that caches otherwise
-        dispatcher._cache = _optional_cache()(function)
+    cache_on_disk(dispatcher)
     return dispatcher
 
 
@@ -87,7 +85,7 @@ class _Interpreter:
     def run(self, dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
         """Call a kernel, in one way or the other."""
         small = sum(map(np.size, arguments)) <= _SMALL_JOB
-        if not small or _is_cached(dispatcher) or not _processor_fuses():
+        if not small or is_cached(dispatcher) or not _processor_fuses():
             self._retire()
             return dispatcher(*arguments)
         self._put_off.add((dispatcher, tuple(map(numba.typeof, arguments))))
@@ -109,12 +107,6 @@ class _Interpreter:
 _interpreter = _Interpreter()
 
 
-def _is_cached(dispatcher: Any) -> bool:
-    with contextlib.suppress(Exception):
-        return bool(dispatcher._cache._cache_file._load_index())
-    return False
-
-
 @functools.cache
 def _processor_fuses() -> bool:
     """Whether compiled code rounds `lanes.fma` once. Only old x86 processors do not."""
@@ -122,21 +114,3 @@ def _processor_fuses() -> bool:
         features = llvmlite.binding.get_host_cpu_features()
         return bool(features.get("fma", True)) and not numba.config.CPU_NAME
     return False
-
-
-@functools.cache
-def _optional_cache() -> Any:
-    from numba.core.caching import FunctionCache
-
-    class OptionalCache(FunctionCache):
-        """A disk cache whose failure, say on a full disk, only costs a recompilation."""
-
-        def load_overload(self, *args: Any, **options: Any) -> Any:
-            with contextlib.suppress(Exception):
-                return super().load_overload(*args, **options)
-
-        def save_overload(self, *args: Any, **options: Any) -> None:
-            with contextlib.suppress(Exception):
-                super().save_overload(*args, **options)
-
-    return OptionalCache

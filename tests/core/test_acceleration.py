@@ -55,6 +55,17 @@ def test_a_second_process_loads_the_kernels_from_disk(tmp_path):
     assert python(COUNT_COMPILING + MAIN_JOB + "print(compiled())", tmp_path).endswith("\n0\n")
 
 
+def test_a_change_to_a_helper_in_another_file_outdates_the_cache(tmp_path):
+    package = tmp_path / "superlattice"
+    shutil.copytree(Path(sl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    header = "from superlattice.acceleration.jit import inlined, kernel\n"
+    caller = "from superlattice.helper import value\n@kernel\ndef call(): return value()"
+    (package / "caller.py").write_text(header + caller)
+    for number in (1, 22):
+        (package / "helper.py").write_text(f"{header}@inlined\ndef value(): return {number}")
+        assert int(python("from superlattice.caller import *; print(call())", tmp_path)) == number
+
+
 def test_small_jobs_are_interpreted_until_compiling_pays_and_give_the_same_bits(tmp_path):
     code = """
 import numpy as np, superlattice as sl
