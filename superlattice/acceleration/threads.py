@@ -10,6 +10,7 @@ does about a billion a second.
 """
 
 import atexit
+import os
 import sys
 import threading
 import time
@@ -125,6 +126,14 @@ def _let_abandoned_work_end() -> None:
     if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
         while any(thread.name == __name__ for thread in threading.enumerate()):
             time.sleep(0.01)  # an interrupted join leaves the thread marked as ended
+
+
+def give_way() -> None:
+    """Let a thread that shares this core go first. After a sleep, waking up would take longer."""
+    if hasattr(os, "sched_yield"):
+        os.sched_yield()
+    else:
+        time.sleep(0)
 
 
 def split_range(count: int, parts: int) -> list[slice]:

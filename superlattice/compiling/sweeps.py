@@ -15,8 +15,6 @@ The kernel has its shape for three reasons:
   offers the next strip to a *helper*, and catches it up itself only if the helper has not come.
 """
 
-import os
-import time
 from typing import NamedTuple
 
 import numpy as np
@@ -34,13 +32,13 @@ from superlattice.acceleration.lanes import (
     store_one,
     transpose,
 )
-from superlattice.acceleration.threads import advance, current_watch, map_in_threads
+from superlattice.acceleration.threads import advance, current_watch, give_way, map_in_threads
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.compiling.rotations import clearing_rotation, rotate, rotate_plainly
 from superlattice.inputs import read_only
 
 _MIN_SITES_FOR_HELPER = 320
-_NOT_YET, _OFFERED, _TAKEN, _CAUGHT_UP = range(4)
+_NOT_YET, _OFFERED, _TAKEN, _CAUGHT_UP = range(4)  # the stages of a strip
 _PATIENCE = 10_000  # looks at a strip before a thread lets others have its core
 
 
@@ -70,7 +68,7 @@ def sweep_all(unitary: ComplexArray) -> Sweeps:
     def work(leading: bool) -> None:
         strip = 0
         while (strip := _work_from(strip, leading, stages, current_watch(), *sweeps)) < strips:
-            os.sched_yield() if hasattr(os, "sched_yield") else time.sleep(0)
+            give_way()
 
     roles = [True, False] if size >= _MIN_SITES_FOR_HELPER else [True]
     map_in_threads(work, roles, "compiling", size**3 / 3)
@@ -112,6 +110,7 @@ def _work_from(
         early = max((strip - 1) * LANES - 1, 0)  # the sweeps that are known when it is offered
         if leading:
             compare_and_swap(stages, strip + 1, _NOT_YET, _OFFERED)
+        # Either thread may take the offer. The helper waits for one, and the lead for the helper.
         for _ in range(_PATIENCE):
             stage = compare_and_swap(stages, strip, _OFFERED, _TAKEN)
             if stage != (_TAKEN if leading else _NOT_YET):

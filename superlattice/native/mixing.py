@@ -47,17 +47,13 @@ def split_into_shears(
     """
     lower, upper = wells[0], wells[1]
     for group in range(len(matrices)):
-        (keep, up), (down, stay) = load_column(matrices, group, 0), load_column(matrices, group, 1)
-        margin = conjugate(keep) * keep - conjugate(up) * up
-        crossed = (up, stay, keep, down) if cross_last else (down, keep, stay, up)
-        pivot, beside = (
-            where_negative(margin, crossed[0], keep),
-            where_negative(margin, crossed[1], down),
-        )
-        below, rest = (
-            where_negative(margin, crossed[2], up),
-            where_negative(margin, crossed[3], stay),
-        )
+        left, right = load_column(matrices, group, 0), load_column(matrices, group, 1)
+        margin = conjugate(left[0]) * left[0] - conjugate(left[1]) * left[1]  # negative to cross
+        if cross_last:  # exchange the rows
+            (pivot, below), (beside, rest) = _exchanged(margin, *left), _exchanged(margin, *right)
+        else:  # exchange the columns
+            pivot, beside = _exchanged(margin, left[0], right[0])
+            below, rest = _exchanged(margin, left[1], right[1])
         f = beside * reciprocal(pivot)
         rest = rest - below * f
         g = below * reciprocal(rest)
@@ -69,6 +65,11 @@ def split_into_shears(
             places[np.uint64(at)], places[np.uint64(at + 1)] = a, b
             a, b = (a, b) if cross_last else sites
             scales[a], scales[b] = lane(pivot, index), lane(rest, index)
+
+
+@inlined
+def _exchanged(margin: Lanes, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
+    return where_negative(margin, second, first), where_negative(margin, first, second)
 
 
 @inlined

@@ -144,19 +144,11 @@ def _propagate(
                     matrices, wells[pairing], second, scales, places[step], factors[step]
                 )
             for strip in range(len(strips)):
-                cone = cones[strip]
-                _run_layers(
-                    strips[strip],
-                    cone,
-                    layers[start:stop],
-                    row_length,
-                    wells_below,
-                    places,
-                    factors,
-                )
+                own, cone = strips[strip], cones[strip]
+                _run_layers(own, cone, layers[start:stop], row_length, wells_below, places, factors)
                 if stop % _LAYERS_PER_RESCALING == 0 or stop == len(layers):
                     for site in range(cone[0], cone[1] + 1):
-                        store(strips[strip], site, scales[site] * load(strips[strip], site))
+                        store(own, site, scales[site] * load(own, site))
                 if not advance(watch, (stop - start) * sites * LANES):
                     return
         _unpack(strips, results[variant])
