@@ -38,6 +38,7 @@ from superlattice.compiling.rotations import clearing_rotation, rotate, rotate_p
 from superlattice.inputs import read_only
 
 _MIN_SITES_FOR_HELPER = 320
+_TILES_AHEAD = 4
 _NOT_YET, _OFFERED, _TAKEN, _CAUGHT_UP = range(4)  # the stages of a strip
 _PATIENCE = 10_000  # looks at a strip before a thread lets others have its core
 
@@ -166,7 +167,7 @@ def _sweep(sweeps: Sweeps, sweep: int, strips: range) -> None:
                 transpose(tiles, tile)
             top = bottom + LANES - 1
             if diagonal < bottom and top <= sweep and _plain(sweeps.flags, last - top):
-                _rotate_tile(sweeps, previous, tile, last - top, 2 * along)
+                _rotate_tile(sweeps, previous, tile, last - top, _TILES_AHEAD * along)
                 previous = tile
                 continue
             carried = load(tiles, previous)
