@@ -13,10 +13,12 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
 import superlattice.acceleration.vector_code  # noqa: F401  # teaches Numba the lanes
 from superlattice.acceleration.cache import cache_on_disk, is_cached
+from superlattice.progress import Bar
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
@@ -38,11 +40,15 @@ def tiered_kernel(function: _Function) -> _Function:
     the quotient or modulus of complex numbers.
     """
     dispatcher = _dispatcher(function, _OPTIONS | _without_reference_counts())
+    if numba.config.DISABLE_JIT:
+        return function
 
     @functools.wraps(function)
     def run(*arguments: Any) -> Any:
-        if _interpreter.seconds_left > 0:
-            return _interpreter.run(dispatcher, arguments)
+        if not dispatcher.overloads:
+            if _interpreter.takes(dispatcher, arguments):
+                return _interpreter.run(dispatcher, arguments)
+            _compile(dispatcher, tuple(map(numba.typeof, arguments)))
         return dispatcher(*arguments)
 
     return cast(_Function, run)
@@ -65,6 +71,19 @@ def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     return dispatcher
 
 
+def _compile(dispatcher: Any, types: tuple[Any, ...]) -> None:
+    """Compile under a bar, which moves whenever Numba starts or ends a helper."""
+
+    class Ticker(event.Listener):
+        def on_start(self, _: Any) -> None:
+            bar.show(0)
+
+        on_end = on_start
+
+    with Bar("making machine code", None) as bar, event.install_listener("numba:compile", Ticker()):
+        dispatcher.compile(types)
+
+
 def _without_reference_counts() -> dict[str, bool]:
     """Numba would count, slowly, every array that an inner loop passes to a helper."""
     with contextlib.suppress(ImportError):
@@ -79,15 +98,19 @@ class _Interpreter:
     """Runs tiered kernels in Python, until a job is too large or they have taken too long."""
 
     def __init__(self) -> None:
-        self.seconds_left = 0.0 if numba.config.DISABLE_JIT else _SECONDS_TO_INTERPRET
+        self.seconds_left = _SECONDS_TO_INTERPRET
         self._put_off: set[tuple[Any, tuple[Any, ...]]] = set()
 
+    def takes(self, dispatcher: Any, arguments: tuple[Any, ...]) -> bool:
+        """Whether to interpret a call. After one that is not, none is."""
+        small = self.seconds_left > 0 and sum(map(np.size, arguments)) <= _SMALL_JOB
+        if small and not is_cached(dispatcher) and _processor_fuses():
+            return True
+        self._retire()
+        return False
+
     def run(self, dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
-        """Call a kernel, in one way or the other."""
-        small = sum(map(np.size, arguments)) <= _SMALL_JOB
-        if not small or is_cached(dispatcher) or not _processor_fuses():
-            self._retire()
-            return dispatcher(*arguments)
+        """Interpret a call."""
         self._put_off.add((dispatcher, tuple(map(numba.typeof, arguments))))
         start = time.perf_counter()
         with np.errstate(all="ignore"):
@@ -99,9 +122,9 @@ class _Interpreter:
 
     def _retire(self) -> None:
         """Compile all that was put off, so that a job that has run before never waits again."""
-        self.seconds_left = 0
-        for dispatcher, types in list(self._put_off):
-            dispatcher.compile(types)
+        waiting, self._put_off, self.seconds_left = list(self._put_off), set(), 0
+        for dispatcher, types in waiting:
+            _compile(dispatcher, types)
 
 
 _interpreter = _Interpreter()

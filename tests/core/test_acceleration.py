@@ -47,7 +47,15 @@ def test_kernels_work_where_no_cache_can_be_written(tmp_path):
         (init.parent / "__pycache__").touch()
     blocked = str(package / "__pycache__" / "below")
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "NUMBA_CACHE_DIR"), blocked)
-    assert str(package) in python(MAIN_JOB, tmp_path, **homes)
+    terminal = """
+import io, sys
+sys.stderr = type("Terminal", (io.StringIO,), {"isatty": lambda self: True})()
+import superlattice.progress
+superlattice.progress._PATIENCE = 0
+"""
+    output = python(terminal + MAIN_JOB + "print(sys.stderr.getvalue())", tmp_path, **homes)
+    assert str(package) in output
+    assert "making machine code" in output
 
 
 def test_a_second_process_loads_the_kernels_from_disk(tmp_path):
