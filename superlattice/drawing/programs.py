@@ -16,7 +16,7 @@ from superlattice.drawing.canvas import (
 )
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice
-from superlattice.native.fusing import fused_layer
+from superlattice.native.fusing import fused_layers
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program, intended_pulses, pulses_of
 from superlattice.native.pulses import LOCAL_Z, wrap
@@ -52,12 +52,12 @@ def plot_mesh(program: Program, *, show: str | None = None, ax: Axes | None = No
     pulses = intended_pulses(program)
     if len(pulses.shape) != 1:
         raise InputError("plot_mesh draws 1D programs. For 2D, use plot_pulses or plot_passes.")
-    cells = [np.empty((0, 4))]
+    cells, fused = [np.empty((0, 4))], fused_layers(pulses)
     for index, (start, _, first_z, _, pairing) in enumerate(pulses.layers[: pulses.depth]):
         lower, upper = pairs(pulses.shape, pairing)
         before = np.argmax(pulses.kinds[start:] != LOCAL_Z)
         outer = pulses.z_angles[first_z : first_z + before].sum(axis=0)
-        staying = np.abs(fused_layer(pulses, index)[0][lower]) ** 2
+        staying = np.abs(next(fused)[0][lower]) ** 2
         cells.append(
             np.c_[np.full(len(lower), index), lower, wrap(outer[lower] - outer[upper]), staying]
         )

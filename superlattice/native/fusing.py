@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -53,13 +54,15 @@ def by_site(x_angles: FloatArray, axes: int) -> FloatArray:
     )
 
 
-def fused_layer(pulses: Pulses, index: int) -> tuple[ComplexArray, ComplexArray, IntArray]:
-    """One layer as ``new[site] = keep[site] * old[site] + cross[site] * old[partner[site]]``."""
-    layer, fused = pulses.layers[index], np.ones((2, pulses.sites), dtype=complex)
+def fused_layers(pulses: Pulses) -> Iterator[tuple[ComplexArray, ComplexArray, IntArray]]:
+    """Each layer as ``new[site] = keep[site] * old[site] + cross[site] * old[partner[site]]``."""
     angles = by_site(pulses.x_angles, 1), read_only(pulses.z_angles)
-    wells, partner = well_table(pulses.shape)[layer[4]], partners(pulses.shape)[layer[4]]
-    _fuse_by_site(pulses.kinds, layer, wells, partner, *angles, *room_to_fuse(pulses.shape), fused)
-    return fused[0], fused[1], partner
+    wells, table = well_table(pulses.shape), partners(pulses.shape)
+    room, ones = room_to_fuse(pulses.shape), np.ones(pulses.sites, dtype=complex)
+    for layer in pulses.layers:
+        fused, partner = np.empty((2, len(ones)), dtype=complex), table[layer[4]]
+        _fuse_by_site(pulses.kinds, layer, wells[layer[4]], partner, *angles, ones, *room, fused)
+        yield fused[0], fused[1], partner
 
 
 @tiered_kernel
@@ -70,16 +73,19 @@ def _fuse_by_site(
     partner: IntArray,
     x_angles: FloatArray,
     z_angles: FloatArray,
+    ones: ComplexArray,
     matrices: FloatArray,
     phases: ComplexArray,
     fused: ComplexArray,
 ) -> None:
-    fuse(kinds, layer, wells, partner, x_angles, z_angles, fused[0], matrices, phases)
-    for well in range(wells.shape[1]):
+    fuse(kinds, layer, wells, partner, x_angles, z_angles, ones, matrices, phases)
+    keep, cross, lower, upper = fused[0], fused[1], wells[0], wells[1]
+    for well in range(len(lower)):
         first, index = well // LANES * _SLOTS, well % LANES
-        for end in range(2):
-            fused[0, wells[end, well]] = load_one(matrices, first + 3 * end, index)
-            fused[1, wells[end, well]] = load_one(matrices, first + 1 + end, index)
+        keep[lower[well]] = load_one(matrices, first, index)
+        cross[lower[well]] = load_one(matrices, first + 1, index)
+        cross[upper[well]] = load_one(matrices, first + 2, index)
+        keep[upper[well]] = load_one(matrices, first + 3, index)
 
 
 @subroutine

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from superlattice.arrays import ComplexArray, IntArray
-from superlattice.native.fusing import fused_layer
+from superlattice.native.fusing import fused_layers
 from superlattice.native.pulses import Pulses
 from superlattice.progress import with_progress
 
@@ -19,8 +19,8 @@ def walk(pulses: Pulses, sites: IntArray) -> Iterator[tuple[IntArray, ComplexArr
     The walk ends with None at a layer that splits an atom over two sites.
     """
     phases = np.ones(len(sites), dtype=complex)
-    for index in with_progress(range(len(pulses.layers)), len(pulses.layers), "following atoms"):
-        keep, cross, partner = fused_layer(pulses, index)
+    layers = with_progress(fused_layers(pulses), len(pulses.layers), "following atoms")
+    for keep, cross, partner in layers:
         staying, leaving = keep[sites], cross[partner[sites]]
         moves = np.abs(leaving) > NO_AMPLITUDE
         if (moves & (np.abs(staying) > NO_AMPLITUDE)).any():

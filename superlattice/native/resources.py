@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superlattice.native.fusing import fused_layer
+from superlattice.native.fusing import fused_layers
 from superlattice.native.paths import NO_AMPLITUDE
 from superlattice.native.pulses import Pulses
 from superlattice.progress import with_progress
@@ -34,10 +34,8 @@ class Resources:
 
 def count_resources(pulses: Pulses, intended: Pulses) -> Resources:
     """Count what the pulses use. ``intended`` has the phases that the atoms are meant to feel."""
-    mixed_sites = sum(
-        np.count_nonzero(np.abs(fused_layer(intended, index)[1]) > NO_AMPLITUDE)
-        for index in with_progress(range(pulses.depth), pulses.depth, "counting cells")
-    )
+    layers = with_progress(fused_layers(intended), len(intended.layers), "counting cells")
+    mixed_sites = sum(np.count_nonzero(np.abs(cross) > NO_AMPLITUDE) for _, cross, _ in layers)
     return Resources(
         depth=pulses.depth,
         global_x=len(pulses.x_angles),

@@ -14,7 +14,7 @@ from superlattice.acceleration.threads import current_watch, map_in_threads, thr
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.limits import require_images
-from superlattice.native.fusing import fused_layer
+from superlattice.native.fusing import fused_layers
 from superlattice.native.lattice import pairs
 from superlattice.native.paths import walk
 from superlattice.native.program import Program, intended_pulses, pulses_of
@@ -49,9 +49,9 @@ class Tracks:
     def leaks(self, felt: Pulses) -> FloatArray:
         """For each pair of tracks that meet, the chance that an atom changes between them."""
         phases, amplitudes = np.ones(felt.sites, dtype=complex), []
-        for index, (tracks, lower, upper, swaps) in enumerate(self._layers):
+        layers = zip(self._layers, fused_layers(felt), strict=True)
+        for (tracks, lower, upper, swaps), (keep, cross, _) in layers:
             current_watch()
-            keep, cross, _ = fused_layer(felt, index)
             below, above = tracks[lower], tracks[upper]
             leak = np.where(swaps, keep[lower], cross[upper]) * phases[below]
             keep[lower[swaps]], keep[upper[swaps]] = cross[upper[swaps]], cross[lower[swaps]]
