@@ -93,7 +93,7 @@ def _untwist(twists: FloatArray, position: int, theta: float, gamma: float) -> f
     own, carried = twists[here], twists[before]
     if theta == SWAP:  # any γ would do
         gamma = own - carried
-    twists[here], twists[before] = _centred(own - gamma + 0.5), carried + gamma
+    twists[here], twists[before] = _centred(own - gamma + 0.5), _centred(carried + gamma)
     return _centred(carried - own + gamma)
 
 

@@ -103,10 +103,7 @@ def fuse(
     """Multiply the pulses of one layer onto a factor for each site."""
     lower, upper, z_index, x_index = wells[0], wells[1], layer[2], layer[3]
     for group in range(len(matrices)):
-        on_lower, on_upper = (
-            gather(scales, lower, group * LANES),
-            gather(scales, upper, group * LANES),
-        )
+        on_lower, on_upper = _at_both_ends(scales, lower, upper, group)
         _store_column(matrices, group, 0, on_lower, on_lower - on_lower)
         _store_column(matrices, group, 1, on_upper - on_upper, on_upper)
     for position in range(layer[0], layer[1]):
@@ -116,11 +113,10 @@ def fuse(
             z_index += 1
         else:
             _phases_of(x_angles[x_index], 0.5, phases)
-            half_turn, alike = phases[0], x_angles.shape[1] == 1
+            common, alike = phases[0], x_angles.shape[1] == 1
             for site in range(len(phases)):
-                phases[site] = (
-                    1 + 0j if partner[site] == site else half_turn if alike else phases[site]
-                )
+                half_turn = common if alike else phases[site]
+                phases[site] = half_turn if partner[site] != site else 1 + 0j
             _tunnel(phases, lower, matrices)
             x_index += 1
 
@@ -139,10 +135,7 @@ def _phases_of(angles: FloatArray, factor: float, phases: ComplexArray) -> None:
 @inlined
 def _shine(phases: ComplexArray, lower: IntArray, upper: IntArray, matrices: FloatArray) -> None:
     for group in range(len(matrices)):
-        on_lower, on_upper = (
-            gather(phases, lower, group * LANES),
-            gather(phases, upper, group * LANES),
-        )
+        on_lower, on_upper = _at_both_ends(phases, lower, upper, group)
         for column in range(2):
             top, bottom = load_column(matrices, group, column)
             _store_column(matrices, group, column, on_lower * top, on_upper * bottom)
@@ -160,6 +153,13 @@ def _tunnel(half_turns: ComplexArray, lower: IntArray, matrices: FloatArray) -> 
                 multiply_add(hop, top, stay * bottom),
             )
             _store_column(matrices, group, column, top, bottom)
+
+
+@inlined
+def _at_both_ends(
+    numbers: ComplexArray, lower: IntArray, upper: IntArray, group: int
+) -> tuple[Lanes, Lanes]:
+    return gather(numbers, lower, group * LANES), gather(numbers, upper, group * LANES)
 
 
 @inlined
