@@ -7,7 +7,15 @@ order one sign changes per term, so each term costs O(k).
 import numpy as np
 
 from superlattice.acceleration.jit import inlined, kernel
-from superlattice.acceleration.lanes import LANES, empty_slots, lane, load, multiply_add, store
+from superlattice.acceleration.lanes import (
+    LANES,
+    empty_slots,
+    load,
+    load_one,
+    multiply_add,
+    store,
+    store_one,
+)
 from superlattice.acceleration.threads import (
     advance,
     current_watch,
@@ -106,7 +114,7 @@ def _sample(
     sites, atoms = columns.shape
     weights, minors = np.zeros(sites), np.zeros(atoms, np.complex128)
     for index in range(LANES):
-        work[3 * atoms, 0, index] = 1
+        store_one(work, 3 * atoms, index, 1 + 0j)
     for first in range(0, len(images), LANES):
         for found in range(atoms):
             _minors(rows, found, work, watch)
@@ -115,7 +123,7 @@ def _sample(
             for index in range(LANES):
                 order = orders[first + index]
                 for column in range(found + 1):
-                    minors[column] = lane(load(work, column), index)
+                    minors[column] = load_one(work, column, index)
                 for site in range(sites):
                     amplitude = 0j
                     for column in range(found + 1):
@@ -124,6 +132,4 @@ def _sample(
                 site = pick(weights, uniforms[first + index, found])
                 images[first + index, site] += 1
                 for column in range(atoms):
-                    entry = columns[site, order[column]]
-                    rows[found, column, 0, index] = entry.real
-                    rows[found, column, 1, index] = entry.imag
+                    store_one(rows, found * atoms + column, index, columns[site, order[column]])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from superlattice.acceleration.jit import inlined, kernel
-from superlattice.acceleration.lanes import LANES, empty_slots, load, multiply_add, store
+from superlattice.acceleration.lanes import LANES, empty_slots, load, load_one, multiply_add, store
 from superlattice.acceleration.threads import (
     advance,
     current_watch,
@@ -150,8 +150,7 @@ def pick(weights: FloatArray, uniform: float) -> int:
 
 @inlined
 def _entry(vectors: FloatArray, row: int, site: int) -> complex:
-    block, index = site // LANES, site % LANES
-    return complex(vectors[row, block, 0, index], vectors[row, block, 1, index])
+    return load_one(vectors, row * vectors.shape[1] + site // LANES, site % LANES)
 
 
 @kernel
