@@ -36,8 +36,8 @@ def require_dense(sites: int, what: str) -> None:
         raise InputError(
             f"{what} would be a dense matrix on {sites} sites, above the limit of "
             f"{MAX_DENSE_SITES}. Larger lattices work through compile_evolution, "
-            "compile_separable, "
-            "compile_permutation, compile_state and simulate, which need no such matrix."
+            "compile_separable, compile_permutation, compile_state and simulate, which need no "
+            "such matrix."
         )
 
 

@@ -39,7 +39,7 @@ def tiered_kernel(function: _Function) -> _Function:
     other kernels cannot call it. It must avoid what Python and Numba round differently: powers, and
     the quotient or modulus of complex numbers.
     """
-    dispatcher = _dispatcher(function, _OPTIONS | _without_reference_counts())
+    dispatcher = _dispatcher(function, _uncounted_options())
     if numba.config.DISABLE_JIT:
         return function
 
@@ -56,13 +56,12 @@ def tiered_kernel(function: _Function) -> _Function:
 
 def inlined(function: _Function) -> _Function:
     """Mark a helper of a kernel, so that calling it costs nothing in an inner loop."""
-    options = _OPTIONS | _without_reference_counts()
-    return cast(_Function, register_jitable(forceinline=True, **options)(function))
+    return cast(_Function, register_jitable(forceinline=True, **_uncounted_options())(function))
 
 
 def subroutine(function: _Function) -> _Function:
     """Mark a helper that is too long to compile again for each call."""
-    return cast(_Function, register_jitable(**_OPTIONS, **_without_reference_counts())(function))
+    return cast(_Function, register_jitable(**_uncounted_options())(function))
 
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
@@ -84,14 +83,14 @@ def _compile(dispatcher: Any, types: tuple[Any, ...]) -> None:
         dispatcher.compile(types)
 
 
-def _without_reference_counts() -> dict[str, bool]:
+def _uncounted_options() -> dict[str, Any]:
     """Numba would count, slowly, every array that an inner loop passes to a helper."""
     with contextlib.suppress(ImportError):
         from numba.core.cpu import CPUTargetOptions
 
         if hasattr(CPUTargetOptions, "_nrt"):
-            return {"_nrt": False}
-    return {}
+            return _OPTIONS | {"_nrt": False}
+    return _OPTIONS
 
 
 class _Interpreter:
