@@ -46,13 +46,13 @@ def to_numpy(value: TensorLike) -> NDArray[Any]:
         return np.asarray(value.detach().cpu().resolve_conj().resolve_neg())
     if is_traced(value):
         value = qml.math.unwrap([value])[0]
-    return np.asarray(value.toarray() if hasattr(value, "toarray") else value)
+    return np.asarray(as_tensor(value) if hasattr(value, "toarray") else value)
 
 
 def as_tensor(value: TensorLike) -> TensorLike:
     """A list or a sparse matrix as an array, leaving the arrays of any framework alone."""
     if hasattr(value, "toarray"):
-        return value.toarray()
+        return inputs.as_numbers(value, "The parameter")
     if isinstance(value, list | tuple) and qml.math.get_deep_interface(value) != "numpy":
         return qml.math.stack([as_tensor(entry) for entry in value])
     listed = isinstance(value, list | tuple | range)

@@ -5,6 +5,7 @@ The result may share memory with the argument, so callers never write to it.
 
 import contextlib
 import functools
+import inspect
 import math
 import numbers
 import operator
@@ -13,13 +14,16 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+import scipy
+from numpy.typing import DTypeLike, NDArray
 
 from superlattice.acceleration.jit import tiered_kernel
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed, frozen
 from superlattice.errors import InputError
 from superlattice.limits import MAX_DENSE_SITES, require_dense
+
+_ROUNDINGS = 16  # what a few products of matrices add up to, in units of the last digit
 
 
 def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
@@ -70,8 +74,33 @@ def as_generator(seed: Seed) -> np.random.Generator:
         ) from None
 
 
+def depends_on_time(value: object) -> bool:
+    """Whether another library's operator is driven, so that its ``toarray()`` is only a moment."""
+    if hasattr(value, "dynamic"):  # QuSpin lists its driven terms
+        return bool(value.dynamic)
+    if not hasattr(value, "toarray") or hasattr(value, "nnz"):
+        return False
+    with contextlib.suppress(TypeError, ValueError):  # compiled methods have no signature
+        if inspect.signature(value.toarray).parameters.keys() & {"t", "time"}:
+            return True
+    return callable(value)
+
+
+def from_operator(value: Any, name: str) -> Any:
+    """The sparse matrix of another library's operator; anything else as it is."""
+    if type(value) is np.ndarray:
+        return value
+    if depends_on_time(value):
+        raise InputError(
+            f"{name} depends on time, but one fixed matrix is needed here. Pass its matrix at the "
+            "moment that you mean, such as H.toarray(time=0.5)."
+        )
+    return value.tocsr() if hasattr(value, "tocsr") and not hasattr(value, "nnz") else value
+
+
 def as_numbers(value: Any, name: str) -> NDArray[Any]:
     """A dense array of finite numbers, in the precision in which it came."""
+    value = from_operator(value, name)
     if hasattr(value, "toarray"):
         require_dense(math.isqrt(math.prod(value.shape)), name)
     try:
@@ -194,15 +223,38 @@ def as_hermitian(value: Any, name: str) -> NDArray[Any]:
     """A Hermitian matrix in double precision, real if it came real."""
     given = as_square(from_graph(value), name)
     matrix = given.astype(complex if given.dtype.kind == "c" else float)
-    mismatch = np.abs(matrix - matrix.conj().T)
-    if mismatch.max() > tolerance_of(given) * np.abs(matrix).max():
-        row, column = np.unravel_index(mismatch.argmax(), mismatch.shape)
+    return np.asarray(hermitian_part(matrix, name, given.dtype))
+
+
+def hermitian_part(matrix: Any, name: str, given_as: DTypeLike) -> Any:
+    """A dense or sparse matrix that must be Hermitian but for rounding, made exactly so.
+
+    A mismatch is compared with the hops, since a wall or an offset would hide any. Only a matrix
+    with entries all over can have had its diagonal rounded into them, by a change of basis.
+    """
+    sites, energies = matrix.shape[0], np.abs(matrix.diagonal())
+    if hasattr(matrix, "nnz"):
+        hops = abs(matrix - scipy.sparse.diags_array(matrix.diagonal()))
+    else:
+        hops = np.abs(matrix)
+        np.fill_diagonal(hops, 0)
+    kind = np.dtype(given_as)
+    rounding = _ROUNDINGS * float(np.finfo(kind if kind.kind in "fc" else float).eps)
+    filled = sites == 2 or 2 * (hops > 0).sum() > sites * (sites - 1)
+    allowed = tolerance_of(np.empty(0, kind)) * hops.max() + filled * rounding * energies.max()
+    mismatch = abs(matrix - matrix.conj().T)
+    rows, columns = (mismatch > allowed).nonzero()
+    wrong = np.flatnonzero(
+        (rows != columns) | (mismatch.diagonal() > allowed + rounding * energies)[rows]
+    )
+    if len(wrong):
+        row, column = rows[wrong[0]], columns[wrong[0]]
         raise InputError(
             f"{name} is not Hermitian: entry [{row}, {column}] is {matrix[row, column]:.6g} but "
             f"entry [{column}, {row}] is {matrix[column, row]:.6g}, a mismatch of "
-            f"{mismatch.max():.2e}. Each hop needs its conjugate: try (H + H.conj().T) / 2."
+            f"{mismatch[row, column]:.2e}. Each hop needs its conjugate: try (H + H.conj().T) / 2."
         )
-    return np.asarray((matrix + matrix.conj().T) / 2)
+    return matrix / 2 + matrix.conj().T / 2
 
 
 def as_unit_vector(value: Any, name: str, *, at_least: float = 0.0) -> ComplexArray:

@@ -17,8 +17,9 @@ from superlattice.circuits.steps import Mixer, Native, Shuffle, Step, from_matri
 from superlattice.circuits.tolerance import near_unitary
 from superlattice.compiling.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
+from superlattice.exponentials import exponential
 from superlattice.inputs import as_reals
-from superlattice.matrices import dense, exponential
+from superlattice.matrices import dense
 from superlattice.native.instructions import LocalZ
 from superlattice.native.lattice import require_fit
 from superlattice.native.program import Program

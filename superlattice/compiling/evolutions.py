@@ -14,8 +14,9 @@ from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.network import Network
 from superlattice.compiling.planes import exact_cells, separable_cells
 from superlattice.compiling.shallow import Goal, shallow_cells
+from superlattice.exponentials import exponential
 from superlattice.inputs import as_real
-from superlattice.matrices import Matrix, as_hamiltonian, exponential
+from superlattice.matrices import Matrix, as_hamiltonian
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program
 

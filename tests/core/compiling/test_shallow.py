@@ -14,7 +14,8 @@ import qiskit_superlattice as qs
 import superlattice as sl
 from superlattice.compiling.elimination import eliminate
 from superlattice.compiling.mesh import depth_of
-from superlattice.matrices import dense, exponential
+from superlattice.exponentials import exponential
+from superlattice.matrices import dense
 from tests.oracles import (
     SCHEMES,
     assert_close,
