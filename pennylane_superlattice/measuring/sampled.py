@@ -61,8 +61,8 @@ def _plan(measurement: mp.MeasurementProcess, site_of: SiteOf, experiment: Exper
     if isinstance(measurement, mp.SampleMeasurement):
         order = qml.wires.Wires(list(site_of))
         return (
-            readings.counts(range(len(order))),
-            lambda counts: measurement.process_samples(counts % 2, order),
+            readings.parities(range(len(order))),
+            lambda bits: measurement.process_samples(bits, order),
         )
     raise DeviceError(
         f"{measurement} is not supported with shots. Use occupations(), expval, var, probs, sample "

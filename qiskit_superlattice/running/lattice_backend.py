@@ -25,7 +25,7 @@ from qiskit_superlattice.lowering.readout import Readout, require_bound, split_r
 from qiskit_superlattice.lowering.rules import require_fit
 from qiskit_superlattice.running.jobs import FinishedJob
 from qiskit_superlattice.transpiling.stages import STAGE
-from superlattice.interface import arrays, inputs, with_progress
+from superlattice.interface import arrays, inputs, readings, with_progress
 
 
 class Compiled(ABC):
@@ -38,8 +38,8 @@ class Compiled(ABC):
     program: sl.Program
 
     @abstractmethod
-    def images(self, shots: int, rng: np.random.Generator) -> arrays.IntArray:
-        """The count on each qubit, of shape (shots, qubits)."""
+    def images(self, shots: int, rng: np.random.Generator) -> readings.Images:
+        """What the camera sees on each qubit, of shape (shots, qubits)."""
 
     @abstractmethod
     def amplitudes(self) -> arrays.ComplexArray:
@@ -146,7 +146,7 @@ class LatticeBackend(BackendV2):
             packed = np.packbits(read_bits(images, measured, circuit), axis=1, bitorder="little")
             values = [hex(int.from_bytes(row, "little")) for row in packed]
             data = {"counts": dict(Counter(values)), "memory": values if memory else None}
-            data |= self._extra_data(images)
+            data |= self._extra_data(images.counts)
         metadata = circuit.metadata | compiled.metadata()
         header = {
             "name": circuit.name,
@@ -164,9 +164,9 @@ class LatticeBackend(BackendV2):
 
 
 def read_bits(
-    images: arrays.IntArray, measured: dict[int, int], circuit: QuantumCircuit
+    images: readings.Images, measured: dict[int, int], circuit: QuantumCircuit
 ) -> arrays.BoolArray:
-    """Every classical bit of every shot. A site reads as its count modulo 2."""
-    bits = np.zeros((len(images), circuit.num_clbits), dtype=bool)
-    bits[:, list(measured)] = (images & 1).astype(bool)[:, list(measured.values())]
+    """Every classical bit of every shot. A bit is what a parity image shows."""
+    bits = np.zeros((len(images.counts), circuit.num_clbits), dtype=bool)
+    bits[:, list(measured)] = images.parities.astype(bool)[:, list(measured.values())]
     return bits

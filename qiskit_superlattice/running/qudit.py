@@ -123,9 +123,9 @@ class _CompiledQudit(Compiled):
     def occupations(self, rng: np.random.Generator) -> arrays.FloatArray:
         return np.asarray(np.abs(self.amplitudes()) ** 2)
 
-    def images(self, shots: int, rng: np.random.Generator) -> arrays.IntArray:
+    def images(self, shots: int, rng: np.random.Generator) -> readings.Images:
         sites = readings.draw(self.occupations(rng), shots, rng)
-        return np.asarray(sites[:, None] >> np.argsort(self._ends) & 1)
+        return readings.Images(sites[:, None] >> np.argsort(self._ends) & 1)
 
     def expectations(
         self, operators: Sequence[SparsePauliOp], rng: np.random.Generator

@@ -22,6 +22,7 @@ from superlattice.interface import (
     arrays,
     inputs,
     quantities,
+    readings,
     words,
 )
 
@@ -132,9 +133,9 @@ class CompiledForSites(Compiled):
         self._experiment = apparatus.experiment(apparatus.circuit(operations))
         self.program = self._experiment.program
 
-    def images(self, shots: int, rng: np.random.Generator) -> arrays.IntArray:
-        """The count on each qubit."""
-        return self._experiment.images(shots, rng)[:, self._site_of_qubit]
+    def images(self, shots: int, rng: np.random.Generator) -> readings.Images:
+        """What the camera sees on each qubit."""
+        return self._experiment.images(shots, rng).of_sites(self._site_of_qubit)
 
     def amplitudes(self) -> arrays.ComplexArray:
         """The atom's amplitude on each site."""

@@ -45,6 +45,7 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
     require_dense(len(sites), name)
     angles = [term.angle for term in terms]
     constant, matrix = one_atom_matrix(add(zip(local, angles, strict=True)), len(sites))
+    matrix = matrix.toarray()
     active = np.flatnonzero(matrix.any(axis=0))
     block: NDArray[Any] = matrix[np.ix_(active, active)]
     block = block if block.imag.any() else block.real

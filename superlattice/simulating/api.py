@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,8 @@ from superlattice.native.program import Program, as_program, assemble, pulses_of
 from superlattice.noise.model import NoiseModel, as_noise
 from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
-from superlattice.simulating.experiment import Experiment, photographed
+from superlattice.simulating.camera import photograph
+from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.gases import Atoms, SpinMixture
 from superlattice.simulating.loadings import Loading, as_counts, as_loadings
 from superlattice.simulating.state import AtomState
@@ -84,7 +86,7 @@ def sample(
             the state, or else fermions.
         shots: The number of images.
         noise: Each shot draws its own realisation. A lost atom is missing from its image.
-        parity: Report each count modulo 2, as a quantum gas microscope does.
+        parity: Lose atoms in pairs before the camera sees them, as a quantum gas microscope does.
         indistinguishability: The visibility of two atoms' interference.
         approximate: For a noisy rearrangement of any size, as in `defect_free_probability`.
         seed: An integer or a NumPy generator.
@@ -106,8 +108,8 @@ def sample(
         counts = np.concatenate(stray_images(experiment, count, rng))
     else:
         counts = experiment.counts(count, rng)
-    images = photographed(_as_seen(counts, occupations, axis=1), experiment.noise, rng)
-    return images % 2 if parity else images
+    images = photograph(_as_seen(counts, occupations, axis=1), experiment.noise, rng)
+    return images.parities if parity else images.counts
 
 
 def mean_occupations(
@@ -263,7 +265,9 @@ def outcome_probability(
         0.1
     """
     experiment = _experiment(program, occupations, statistics, None, indistinguishability)
-    loadings = experiment.loadings
+    # A rare outcome may come from nothing but modes that are hardly ever filled.
+    loadings = tuple(replace(loading, negligible=0) for loading in experiment.loadings)
+    experiment = replace(experiment, loadings=loadings)
     if _is_resolved(occupations):
         given = as_numbers(outcome, "outcome")
         if given.shape[:1] != (len(loadings),):

@@ -27,6 +27,7 @@ from superlattice.noise.model import NOISELESS, NoiseModel, is_random
 from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
 from superlattice.simulating.bosons import NO_QUBITS
+from superlattice.simulating.camera import Images, photograph
 from superlattice.simulating.loadings import Loading
 from superlattice.simulating.mixed import KINDS, MixedAtoms
 from superlattice.simulating.one_atom import OneAtom
@@ -34,15 +35,6 @@ from superlattice.simulating.permanents import require_few_bosons
 from superlattice.simulating.placed import PlacedAtoms
 from superlattice.simulating.quantities import Quantity
 from superlattice.simulating.state import AtomState, OrbitalState
-
-
-def photographed(images: IntArray, noise: NoiseModel, rng: np.random.Generator) -> IntArray:
-    """Site counts with the errors of the camera."""
-    if noise.imaging_false:
-        false = (images == 0) & (rng.random(images.shape) < noise.imaging_false)
-    if noise.imaging_loss:
-        images = rng.binomial(images, 1 - noise.imaging_loss)
-    return np.asarray(images + false) if noise.imaging_false else images
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,9 +142,9 @@ class Experiment:
             batches.append(images[0] if len(images) == 1 else np.hstack(images))
         return batches[0] if len(batches) == 1 else np.concatenate(batches)
 
-    def images(self, shots: int, rng: np.random.Generator) -> IntArray:
+    def images(self, shots: int, rng: np.random.Generator) -> Images:
         """What the camera sees of one component, of shape (shots, sites)."""
-        return photographed(self.counts(shots, rng)[:, 0], self.noise, rng)
+        return photograph(self.counts(shots, rng)[:, 0], self.noise, rng)
 
     def ideal_state(self, component: int = 0) -> AtomState:
         """The final state if the pulses are as written."""

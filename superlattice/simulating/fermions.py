@@ -17,6 +17,7 @@ from superlattice.acceleration.threads import (
     waited_for,
 )
 from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from superlattice.matrices import Matrix
 from superlattice.progress import with_progress
 from superlattice.simulating import wick
 from superlattice.simulating.observables import Observable, Word, bit_patterns
@@ -70,13 +71,13 @@ class Fermions(OrbitalState):
         return self.orbitals if self.survival == 1 else math.sqrt(self.survival) * self.orbitals
 
     def _is_hopping(self, observable: Observable) -> bool:
-        # A few terms are quicker to square than to turn into a sites x sites matrix.
+        # A few terms are quicker to square than to turn into a matrix.
         many = len(observable) > 4 and all(map(is_one_body, observable))
         return many and conserves_atoms(observable, self.sites)
 
     def _hopping_terms(
         self, observable: Observable
-    ) -> tuple[ComplexArray, float, ComplexArray, ComplexArray]:
+    ) -> tuple[Matrix, float, ComplexArray, ComplexArray]:
         """The matrix h, the mean, ``h Φ`` and ``Φ† h Φ``."""
         constant, matrix = one_atom_matrix(observable, self.sites)
         image = matrix @ self._surviving

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -9,12 +10,18 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import ComplexArray, FloatArray, frozen
+from superlattice.arrays import ComplexArray, FloatArray, NumberArray, frozen
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_hermitian, as_real, as_square, tolerance_of
+from superlattice.spectra import diagonalise
 
 EXCHANGE_SIGNS = {"fermions": -1, "bosons": 1, "distinguishable": 0}
+
+NO_ATOMS = 1e-14
+"""An occupation that rounding alone can give, and that no number of shots would show."""
+
+_SIX_DECIMALS = 2e-6
+_MOST_ATOMS = 1e15  # beyond this, a double cannot count them
 
 
 def as_statistics(statistics: str) -> str:
@@ -33,6 +40,8 @@ class GaussianState:
     Args:
         density_matrix: ``G[i, j] = <a†_j a_i>``. For one atom in the state ψ, it is ψψ†.
         statistics: ``"fermions"``, ``"bosons"`` or ``"distinguishable"``.
+        nearest: Take the closest matrix that such atoms can have, with the same number of atoms.
+            A measured matrix needs this. One that is right to six decimals does not.
 
     Attributes:
         orbitals: The natural orbitals, as columns.
@@ -51,25 +60,43 @@ class GaussianState:
     occupations: FloatArray
     statistics: str
 
-    def __init__(self, density_matrix: ArrayLike, *, statistics: str = "fermions") -> None:
+    def __init__(
+        self, density_matrix: ArrayLike, *, statistics: str = "fermions", nearest: bool = False
+    ) -> None:
         given = as_square(density_matrix, "density_matrix")
-        values, vectors = _diagonalised(given, "density_matrix")
-        slack = max(tolerance_of(given), 1e-8) * max(values[-1], 1)
+        matrix = given.astype(complex if given.dtype.kind == "c" else float)
+        # Independent errors in the entries move the eigenvalues by about twice their norm in a row.
+        slack = (
+            _SIX_DECIMALS * math.sqrt(len(given))
+            + tolerance_of(given) * np.abs(matrix).sum(axis=1).max()
+        )
+        if not nearest and np.abs(matrix - matrix.conj().T).max() > slack:
+            as_hermitian(given, "density_matrix")  # refuses, and says where
+        spectrum = diagonalise((matrix + matrix.conj().T) / 2)
+        values = spectrum.heights + spectrum.levels
+        most = 1 if as_statistics(statistics) == "fermions" else np.inf
+        if nearest:
+            values = _nearest_occupations(values, most)
+        advice = "If it was measured, or rounded to a few digits, pass nearest=True."
         if values[0] < -slack:
             raise InputError(
                 f"density_matrix has the eigenvalue {values[0]:.3g}, but an orbital cannot hold "
-                "fewer than 0 atoms. For a Hamiltonian, use thermal_state."
+                f"fewer than 0 atoms. {advice} For a Hamiltonian, use thermal_state."
             )
-        if as_statistics(statistics) == "fermions" and values[-1] > 1 + slack:
+        if values[-1] > most + slack:
             raise InputError(
-                f"density_matrix puts {values[-1]:.6g} fermions in one orbital. Give each spin "
-                "its own matrix, in a SpinMixture, or pass statistics='bosons'."
+                f"density_matrix puts {values[-1]:.6g} fermions in one orbital. {advice} Otherwise "
+                "give each spin its own matrix, in a SpinMixture, or pass statistics='bosons'."
             )
-        self._fill(vectors, values.clip(0, 1 if statistics == "fermions" else None), statistics)
+        if matrix[~np.eye(len(matrix), dtype=bool)].any():  # diagonalising has left its rounding
+            values[values < NO_ATOMS], values[values > most - NO_ATOMS] = 0, most
+        self._fill(spectrum.modes, values.clip(0, most), statistics)
 
-    def _fill(self, orbitals: ComplexArray, occupations: FloatArray, statistics: str) -> None:
+    def _fill(self, orbitals: NumberArray, occupations: FloatArray, statistics: str) -> None:
         vars(self).update(
-            orbitals=frozen(orbitals), occupations=frozen(occupations), statistics=statistics
+            orbitals=frozen(orbitals.astype(complex)),
+            occupations=frozen(occupations),
+            statistics=statistics,
         )
 
     @property
@@ -150,31 +177,44 @@ def thermal_state(
         raise InputError("temperature cannot be negative. For that, negate the Hamiltonian.")
     if (chemical_potential is None) == (atoms is None):
         raise InputError("Give either chemical_potential or atoms, the mean number of atoms.")
-    energies, orbitals = _diagonalised(hamiltonian, "hamiltonian")
-    resolution = 1e-12 * (np.abs(energies).max() or 1)
-    shells = np.cumsum(np.r_[0, np.diff(energies) > resolution])
-    energies = energies[np.searchsorted(shells, shells)]  # rounding must not split a shell
+    spectrum = diagonalise(as_hermitian(hamiltonian, "hamiltonian"))
+    shells = spectrum.shells()  # rounding must not split one
+    heights, levels = spectrum.heights[shells], spectrum.levels[shells]
     if atoms is not None:
-        count = as_real(atoms, "atoms")
-        occupations = _holding(count, energies, max(heat, resolution / 1000), sign)
+        count, most = as_real(atoms, "atoms"), len(levels) if sign < 0 else _MOST_ATOMS
+        if not 0 <= count <= most:
+            raise InputError(f"atoms must be between 0 and {most:g}, not {count:g}.")
+        # Measured from the last level to fill, μ stays resolved however cold the gas is.
+        last = max(math.ceil(count) - 1, 0) if sign < 0 else 0
+        excess = (heights - heights[last]) + (levels - levels[last])
+        exponents = _holding(count, _over_temperature(excess, heat), sign)
     else:
-        excess = energies - as_real(chemical_potential, "chemical_potential")
-        excess[np.abs(excess) <= resolution] = 0
-        occupations = _distribution(excess / max(heat, resolution / 1000), sign)
-        if not 0 <= occupations[0] < 1e15:
+        potential = as_real(chemical_potential, "chemical_potential")
+        excess = (heights - potential) + levels
+        excess[np.abs(excess) <= spectrum.resolution + 2 * np.spacing(abs(potential))] = 0
+        exponents = _over_temperature(excess, heat)
+        if not 0 <= _distribution(exponents, sign)[0] < _MOST_ATOMS:
             raise InputError(
-                f"chemical_potential must be below the lowest energy, {energies[0]:.6g}, or the "
-                "gas has no end of atoms. Lower it, or give atoms instead."
+                f"chemical_potential must be below the lowest energy, {heights[0] + levels[0]:.6g}"
+                ", or the gas has no end of atoms. Lower it, or give atoms instead."
             )
     state = object.__new__(GaussianState)
-    state._fill(orbitals, occupations, statistics)
+    state._fill(spectrum.modes, _distribution(exponents, sign), statistics)
+    if sign < 0:
+        vars(state)["_vacancies"] = frozen(_distribution(-exponents, sign))
     return state
 
 
-def _diagonalised(value: Any, name: str) -> tuple[FloatArray, ComplexArray]:
-    matrix = as_hermitian(value, name)
-    values, vectors = waited_for(lambda: np.linalg.eigh(matrix), "diagonalising", len(matrix) ** 3)
-    return np.asarray(values, float), vectors.astype(complex)
+def vacancies_of(state: GaussianState) -> FloatArray:
+    """For fermions, the chance that each orbital is empty, also where 1 - n would round to 0."""
+    return np.asarray(vars(state).get("_vacancies", 1 - state.occupations))
+
+
+def _over_temperature(energies: FloatArray, temperature: float) -> FloatArray:
+    with np.errstate(over="ignore", divide="ignore"):
+        return np.asarray(
+            np.divide(energies, temperature, out=np.zeros_like(energies), where=energies != 0)
+        )
 
 
 def _distribution(exponents: FloatArray, sign: int) -> FloatArray:
@@ -182,19 +222,31 @@ def _distribution(exponents: FloatArray, sign: int) -> FloatArray:
         return np.asarray(1 / (np.expm1(exponents) if sign > 0 else np.exp(exponents) - sign))
 
 
-def _holding(atoms: float, energies: FloatArray, temperature: float, sign: int) -> FloatArray:
-    """The occupations that add up to a number of atoms."""
-    most = len(energies) if sign < 0 else 1e15
-    if not 0 <= atoms <= most:
-        raise InputError(f"atoms must be between 0 and {most:g}, not {atoms:g}.")
-    if atoms == 0 or (sign < 0 and atoms == most):
-        return np.full(len(energies), atoms / len(energies))
-    # Measured from the last level to fill, μ stays resolved however cold the gas is.
-    exponents = (energies - energies[int(np.ceil(atoms)) - 1 if sign < 0 else 0]) / temperature
+def _holding(atoms: float, exponents: FloatArray, sign: int) -> FloatArray:
+    """The exponents (ε - μ) / T at which the occupations add up to a number of atoms."""
+    if atoms == 0 or (sign < 0 and atoms == len(exponents)):
+        return np.full(len(exponents), -np.inf if atoms else np.inf)
 
-    def occupations(knob: float) -> FloatArray:
-        return _distribution(exponents + (np.exp(knob) if sign > 0 else knob), sign)
+    def shifted(knob: float) -> FloatArray:
+        return np.asarray(exponents + (np.exp(knob) if sign > 0 else knob))
 
-    bounds = (-50, 7) if sign > 0 else (-700, 800)
-    knob = scipy.optimize.brentq(lambda knob: occupations(knob).sum() - atoms, *bounds, xtol=1e-14)
-    return occupations(knob)
+    def surplus(knob: float) -> float:
+        """In a gap, a few particles balance a few holes, which a plain sum would round away."""
+        filled = math.floor(atoms) if sign < 0 else 0
+        holes = _distribution(-shifted(knob)[:filled], sign).sum()
+        return float(_distribution(shifted(knob)[filled:], sign).sum() - holes - (atoms - filled))
+
+    bounds = (-50, 7) if sign > 0 else (-800, 800)  # beyond these, exp leaves the doubles
+    if sign < 0:  # it is stiff, since μ may be hundreds of T from any level
+        return shifted(scipy.optimize.bisect(surplus, *bounds, xtol=1e-15))
+    return shifted(scipy.optimize.brentq(surplus, *bounds, xtol=1e-14))
+
+
+def _nearest_occupations(values: FloatArray, most: float) -> FloatArray:
+    """The closest numbers from 0 to ``most`` that have the same sum, if any have."""
+
+    def surplus(shift: float) -> float:
+        return float((values + shift).clip(0, most).sum() - total)
+
+    total, reach = np.clip(values.sum(), 0, most * len(values)), np.abs(values).max() + 1
+    return np.asarray((values + scipy.optimize.brentq(surplus, -reach, reach)).clip(0, most))

@@ -13,10 +13,16 @@ from superlattice.inputs import as_integers, as_real, as_reals
 from superlattice.limits import require_orbitals
 from superlattice.native.lattice import one_atom_states, require_fit
 from superlattice.native.program import Program
-from superlattice.simulating.gases import EXCHANGE_SIGNS, GaussianState, SpinMixture, as_statistics
+from superlattice.simulating.gases import (
+    EXCHANGE_SIGNS,
+    NO_ATOMS,
+    GaussianState,
+    SpinMixture,
+    as_statistics,
+    vacancies_of,
+)
 
 _ROUNDING = 1e-12
-_NO_ATOMS = 1e-14  # what diagonalising leaves in an empty orbital
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +40,13 @@ class Loading:
     statistics: str = "fermions"
     indistinguishability: float = 1.0
     orbitals: ComplexArray | None = None
+    vacancies: FloatArray | None = None  # 1 - means, where that is known more exactly
+    negligible: float = NO_ATOMS  # a mode with no more atoms is left out
 
     @cached_property
     def used(self) -> IntArray:
         """The modes that can hold an atom."""
-        return np.flatnonzero(self.means > _NO_ATOMS)
+        return np.flatnonzero(self.means > self.negligible)
 
     @cached_property
     def is_definite(self) -> bool:
@@ -111,7 +119,9 @@ def _as_loading(atoms: Any, program: Program, statistics: str, visibility: float
                 "indistinguishability is for atoms that are loaded on sites. For a gas in several "
                 "internal states, use a SpinMixture."
             )
-        return Loading(atoms.occupations, statistics, orbitals=atoms.orbitals)
+        return Loading(
+            atoms.occupations, statistics, orbitals=atoms.orbitals, vacancies=vacancies_of(atoms)
+        )
     means = _as_means(atoms, "occupations", program)
     if (wrong := (means > 1) & (means % 1 > 0)).any():
         raise InputError(

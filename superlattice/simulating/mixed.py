@@ -24,6 +24,7 @@ KINDS: dict[str, type[OrbitalState]] = {
     "distinguishable": DistinguishableAtoms,
 }
 _MAX_HISTORIES = 200_000
+_SURELY_FILLED = 1e-280  # stands for a vacancy of 0, and its inverse still fits in a double
 
 
 class MixedAtoms(CountedAtoms):
@@ -42,9 +43,10 @@ class MixedAtoms(CountedAtoms):
         """A closed form for a Gaussian state, and otherwise a sum over which atoms were there."""
         means, sign = self.counts, self.exchange_sign
         if sign == -1:
-            matrix = self.orbitals * means @ self.orbitals.conj().T - np.diag(outcome == 0)
-            size = waited_for(lambda: np.linalg.slogdet(matrix)[1], "determinant", self.sites**3)
-            return math.exp(size) if outcome.max() <= 1 else 0.0
+            known, used = self._loading.vacancies, self._loading.used
+            vacancies = 1 - means if known is None else known[used]
+            rows = self.orbitals[outcome > 0]
+            return _fermion_chance(rows, means, vacancies) if outcome.max() <= 1 else 0.0
         if self._loading.orbitals is None:
             return self._sum_over_histories(outcome)
         if sign == 0:
@@ -128,3 +130,27 @@ class MixedAtoms(CountedAtoms):
                 columns = np.repeat(self.orbitals, loading, axis=1)
                 images[shots] = sample_bosons(columns, len(shots), rng)
         return images
+
+
+def _fermion_chance(rows: ComplexArray, means: FloatArray, vacancies: FloatArray) -> float:
+    """The chance that independently filled orbitals put fermions on just the sites of ``rows``.
+
+    It is ``Π (1 - n) det(B† B)`` with ``B = sqrt(n / (1 - n)) rows†``: a sum of positive terms, one
+    for each set of filled orbitals. A QR decomposition with sorted rows and pivoted columns is
+    accurate in each row by itself, and so keeps that sum's relative accuracy.
+    """
+    if not np.count_nonzero(vacancies == 0) <= len(rows) <= len(means):
+        return 0.0
+    vacancies = np.maximum(vacancies, _SURELY_FILLED)
+    logarithm = np.log(vacancies).sum()
+    if len(rows):
+        weighted = (rows * np.sqrt(means / vacancies)).T
+        weighted = weighted[np.argsort(-np.abs(weighted).max(axis=1))]
+        triangle = waited_for(
+            lambda: scipy.linalg.qr(weighted, mode="r", pivoting=True)[0],
+            "determinant",
+            weighted.size * len(rows),
+        )
+        with np.errstate(divide="ignore"):
+            logarithm += 2 * np.log(np.abs(triangle.diagonal())).sum()
+    return math.exp(logarithm)

@@ -155,11 +155,11 @@ def require_hermitian(observable: Observable, name: str) -> Observable:
 
 
 def read_images(observable: Observable, images: IntArray) -> FloatArray:
-    """The value of a diagonal observable in each image. A site reads as its count modulo 2."""
+    """The value of a diagonal observable in each parity image."""
     values = np.zeros(len(images))
     for word, coefficient in observable.items():
         diagonals = np.array([LETTERS[letter].diagonal().real for _, letter in word]).reshape(-1, 2)
-        bits = images[:, [site for site, _ in word]] % 2
+        bits = images[:, [site for site, _ in word]]
         values += coefficient.real * diagonals[np.arange(len(word)), bits].prod(axis=1)
     return values
 

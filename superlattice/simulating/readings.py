@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.simulating.experiment import Experiment, photographed
+from superlattice.simulating.camera import Images, photograph
+from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.observables import (
     Observable,
     Word,
@@ -33,11 +34,13 @@ from superlattice.simulating.shots import (
 from superlattice.simulating.state import AtomState, draw, require_narrow
 
 __all__ = [
+    "Images",
     "Reading",
     "counts",
     "draw",
     "eigenvalues",
     "outcomes",
+    "parities",
     "require_narrow",
     "rounded_eigenvalues",
     "spectrum",
@@ -52,21 +55,26 @@ class Reading:
     ``pauli`` is a weighted word whose outcomes must go together with those of other such readings.
     """
 
-    of_images: Callable[[IntArray], Any] | None = None
+    of_images: Callable[[Images], Any] | None = None
     of_state: Callable[[AtomState, int, np.random.Generator], Any] | None = None
     pauli: tuple[Word, float] | None = None
 
 
 def counts(sites: Sequence[int]) -> Reading:
     """The number of atoms on each of some sites."""
-    return Reading(lambda images: images[:, list(sites)])
+    return Reading(lambda images: images.counts[:, list(sites)])
+
+
+def parities(sites: Sequence[int]) -> Reading:
+    """What a parity image shows on each of some sites."""
+    return Reading(lambda images: images.parities[:, list(sites)])
 
 
 def outcomes(sites: Sequence[int], bras: ComplexArray | None) -> Reading:
     """The number of a basis state of a few sites, or of a row of ``bras``."""
     require_narrow(len(sites), "A table of probabilities")
     if bras is None:
-        return Reading(lambda images: images[:, list(sites)] % 2 @ bit_values(len(sites)))
+        return Reading(lambda images: images.parities[:, list(sites)] @ bit_values(len(sites)))
     return Reading(
         of_state=lambda state, shots, rng: draw(basis_probabilities(state, sites, bras), shots, rng)
     )
@@ -80,7 +88,7 @@ def eigenvalues(observable: Observable, *, by_terms: bool, jointly: bool) -> Rea
             of_state=lambda state, shots, rng: sample_spectrum(state, observable, shots, rng)
         )
     return Reading(
-        (lambda images: read_images(diagonal, images)) if diagonal or not paulis else None,
+        (lambda images: read_images(diagonal, images.parities)) if diagonal or not paulis else None,
         (lambda state, shots, rng: sample_terms(state, paulis, shots, rng)) if paulis else None,
         pauli if jointly else None,
     )
@@ -117,7 +125,7 @@ def take(
     own_runs = [(drawn[i], r.of_state) for i, r in enumerate(readings) if r.of_state]
     for (state,), count in experiment.states(shots, rng):
         if needs_images:
-            images.append(photographed(state.images(count, rng), experiment.noise, rng))
+            images.append(state.images(count, rng))
         for record, of_state in own_runs:
             record.append(of_state(state, count, rng))
         for group in groups:
@@ -125,7 +133,8 @@ def take(
             for (index, (_, weight)), column in zip(group, signs.T, strict=True):
                 drawn[index].append(weight * column)
 
-    all_images = np.concatenate(images) if images else np.empty(0, dtype=int)
+    atoms = np.concatenate(images) if images else np.empty(0, dtype=int)
+    all_images = photograph(atoms, experiment.noise, rng)
     return [
         np.asarray(
             (np.concatenate(parts) if parts else 0)

@@ -1,12 +1,11 @@
 """What words do to the vacuum and to one atom: O(N) numbers instead of 2**N."""
 
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import scipy
 
-from superlattice.arrays import ComplexArray
+from superlattice.matrices import Matrix
 from superlattice.simulating.observables import Observable, Word, flips_of
 
 _ON_EMPTY = {"X": 1, "Y": 1j, "Z": 1, "0": 1}
@@ -45,18 +44,20 @@ def word_block(word: Word) -> tuple[complex, list[tuple[int, int, complex]]]:
     return 0j, [(target, source, base + changes.get(source, 0)) for source, target in hops]
 
 
-def one_atom_matrix(observable: Observable, sites: int) -> tuple[complex, ComplexArray]:
-    """An observable's value in the vacuum, and its matrix among one-atom states less that value."""
-    vacuum, matrix = 0j, np.zeros((sites, sites), dtype=complex)
+def one_atom_matrix(observable: Observable, sites: int) -> tuple[complex, Matrix]:
+    """An observable's value in the vacuum, and its sparse one-atom matrix less that value."""
+    vacuum, rows, columns, values = 0j, [], [], []
     for word, coefficient in observable.items():
         background, entries = word_block(word)
         vacuum += coefficient * background
         for row, column, value in entries:
-            matrix[row, column] += coefficient * value
-    return vacuum, matrix
+            rows.append(row)
+            columns.append(column)
+            values.append(coefficient * value)
+    return vacuum, scipy.sparse.coo_array((values, (rows, columns)), (sites, sites), dtype=complex)
 
 
-def sector_action(observable: Observable, sites: int) -> Any:
+def sector_action(observable: Observable, sites: int) -> Matrix:
     """A sparse matrix that applies an observable to one atom on each site, then to the vacuum.
 
     Its first ``sites + 1`` rows are those same states. Further rows are the states with several
