@@ -239,7 +239,7 @@ def hermitian_part(matrix: Any, name: str, given_as: DTypeLike) -> Any:
         hops = np.abs(matrix)
         np.fill_diagonal(hops, 0)
     kind = np.dtype(given_as)
-    rounding = _ROUNDINGS * float(np.finfo(kind if kind.kind in "fc" else float).eps)
+    rounding = _ROUNDINGS * float(np.finfo(np.result_type(kind, 1.0)).eps)
     filled = sites == 2 or 2 * (hops > 0).sum() > sites * (sites - 1)
     allowed = tolerance_of(np.empty(0, kind)) * hops.max() + filled * rounding * energies.max()
     mismatch = abs(matrix - matrix.conj().T)

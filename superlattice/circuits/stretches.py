@@ -1,7 +1,9 @@
 """Turn a stretch of steps, between native pulses, into cells: exactly or within a bound."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 import scipy
@@ -10,9 +12,13 @@ from superlattice.arrays import Shape
 from superlattice.circuits.chain import chain_network, product_of
 from superlattice.circuits.plane import plane_network
 from superlattice.circuits.steps import Mixer, Preparation, Step
+from superlattice.compiling.evolutions import Evolution
+from superlattice.compiling.goals import Goal, Target
 from superlattice.compiling.mesh import shallowest
 from superlattice.compiling.network import Network, compose
-from superlattice.compiling.shallow import Goal, shallow_cells
+from superlattice.compiling.planes import least_exact_depth
+from superlattice.compiling.shallow import shallow_cells
+from superlattice.limits import MAX_DENSE_SITES
 from superlattice.matrices import Matrix
 
 
@@ -28,12 +34,37 @@ def stretch_network(steps: Sequence[Step], shape: Shape, goal: Goal) -> Network:
         reached = np.concatenate([step.sites for step in steps[start:]])
         window = everywhere[reached.min() : reached.max() + 1]
         own_shape = (len(window),)
+    if len(window) > MAX_DENSE_SITES:  # there is no room for the product
+        return _exact(steps, shape)
     rest = [replace(step, sites=step.sites - window[0]) for step in steps[start:]]
-    target, exponent = product_of(rest, len(window)), _exponent(rest, len(window))
-    fitted = shallow_cells(target, own_shape, goal, lambda: _exact(rest, own_shape), exponent)
+    fitted = shallow_cells(_Product(rest, own_shape), goal)
     parts = [(_exact(steps[:start], shape), everywhere), (fitted, window)]
     network = compose(len(everywhere), parts)
     return shallowest([_exact(steps, shape), network], shape) if start else network
+
+
+class _Product(Target):
+    """The product of some steps, which may be shallower one by one."""
+
+    def __init__(self, steps: Sequence[Step], shape: Shape) -> None:
+        sites = math.prod(shape)
+        super().__init__(product_of(steps, sites), shape, _exponent(steps, sites))
+        self._steps = steps
+
+    @cached_property
+    def exact(self) -> Network:
+        return _exact(self._steps, self.shape)
+
+    @cached_property
+    def least_exact_depth(self) -> int:
+        mixers = (step for step in self._steps if isinstance(step, Mixer))
+        slowest = max(least_exact_depth(step.matrix, step.sites, self.shape) for step in mixers)
+        return slowest and min(slowest, super().least_exact_depth)
+
+    @cached_property
+    def chains(self) -> tuple[Target, Target] | None:
+        of_exponent = self.exponent is not None and Evolution(self.exponent, 1, self.shape).chains
+        return of_exponent or super().chains
 
 
 def _exact(steps: Sequence[Step], shape: Shape) -> Network:

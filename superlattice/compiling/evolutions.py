@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import scipy
 
 from superlattice.arrays import Shape
-from superlattice.compiling.bands import chain_cells
+from superlattice.compiling.goals import Goal, Target
 from superlattice.compiling.lowering import as_scheme, lower
 from superlattice.compiling.network import Network
 from superlattice.compiling.planes import exact_cells, separable_cells
-from superlattice.compiling.shallow import Goal, shallow_cells
+from superlattice.compiling.shallow import shallow_cells
 from superlattice.exponentials import exponential
 from superlattice.inputs import as_real
 from superlattice.matrices import Matrix, as_hamiltonian
@@ -57,28 +58,56 @@ def compile_evolution(
     goal, duration = Goal.of(max_infidelity, max_depth), as_real(time, "time")
     matrix = as_hamiltonian(hamiltonian, "The Hamiltonian")
     lattice = as_shape(shape, sites=matrix.shape[0])
-    factors = _kronecker_sum(matrix, lattice)
-    if factors is not None and goal == Goal():
-        return lower(_separable(factors, duration), lattice, scheme)
-    target = exponential(matrix, duration)
+    return lower(shallow_cells(Evolution(matrix, duration, lattice), goal), lattice, scheme)
 
-    def exact() -> Network:
-        return exact_cells(target, lattice) if factors is None else _separable(factors, duration)
 
-    return lower(shallow_cells(target, lattice, goal, exact, matrix * duration), lattice, scheme)
+class Evolution(Target):
+    """``exp(-i H t)``, whose matrix is not built if H separates into two chains."""
+
+    def __init__(self, hamiltonian: Matrix, time: float, shape: Shape) -> None:
+        with np.errstate(over="ignore"):  # the exponential refuses that
+            super().__init__(None, shape, hamiltonian * time)
+        self._hamiltonian, self._time = hamiltonian, time
+
+    @cached_property
+    def unitary(self) -> Matrix:
+        """The matrix."""
+        return exponential(self._hamiltonian, self._time)
+
+    @cached_property
+    def exact(self) -> Network:
+        """The exact cells."""
+        if self.chains is None:
+            return exact_cells(self.unitary, self.shape)
+        return separable_cells(*(chain.exact for chain in self.chains))
+
+    @cached_property
+    def least_exact_depth(self) -> int:
+        """A depth that `exact` cannot beat; 0 if it is cheap enough to find out."""
+        return 0 if self.chains else super().least_exact_depth
+
+    @cached_property
+    def chains(self) -> tuple[Target, Target] | None:
+        """The evolutions under A and B, if H is A within every column plus B within every row."""
+        parts = _kronecker_sum(self._hamiltonian, self.shape) if len(self.shape) == 2 else None
+        if parts is None:
+            return None
+        vertical, horizontal = (Evolution(part, self._time, part.shape[:1]) for part in parts)
+        return vertical, horizontal
 
 
 def _kronecker_sum(hamiltonian: Matrix, shape: Shape) -> tuple[Matrix, Matrix] | None:
-    """A and B, if the Hamiltonian is A within every column plus B within every row."""
-    if len(shape) == 1:
-        return None
     whole, (rows, columns) = scipy.sparse.csr_array(hamiltonian), shape
-    vertical = whole[::columns, ::columns] - whole[0, 0] * scipy.sparse.eye_array(rows)
-    horizontal = whole[:columns, :columns]
-    mismatch = abs(scipy.sparse.kronsum(horizontal, vertical) - whole).max()
-    return (vertical, horizontal) if mismatch <= 4 * np.spacing(abs(whole).max()) else None
-
-
-def _separable(factors: tuple[Matrix, Matrix], time: float) -> Network:
-    vertical, horizontal = (chain_cells(exponential(factor, time)) for factor in factors)
-    return separable_cells(vertical, horizontal)
+    # Along a wall, the other axis's energies are rounded away. So read the lowest site's lines.
+    origin = int(np.abs(whole.diagonal()).argmin())
+    start, column = origin // columns * columns, origin % columns
+    vertical = whole[column::columns, column::columns]
+    vertical = vertical - whole[origin, origin] * scipy.sparse.eye_array(rows)
+    horizontal = whole[start : start + columns, start : start + columns]
+    mismatch = abs(scipy.sparse.kronsum(horizontal, vertical) - whole)
+    # Each entry may be off by its own rounding and that of its parts, but not by that of a wall.
+    sizes = scipy.sparse.kronsum(abs(horizontal), abs(vertical))
+    hops = abs(whole - scipy.sparse.diags_array(whole.diagonal())).max()
+    rounding = 4 * np.finfo(float).eps
+    separates = (mismatch - rounding * sizes).max() <= rounding * hops
+    return (vertical, horizontal) if separates else None

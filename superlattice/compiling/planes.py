@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 import scipy
 
-from superlattice.arrays import IntArray, Shape
+from superlattice.arrays import ComplexArray, IntArray, Shape
 from superlattice.compiling.bands import OUTSIDE_BAND, chain_cells
 from superlattice.compiling.mesh import depth_of, shallowest
 from superlattice.compiling.network import Network, compose, turns
@@ -18,9 +18,12 @@ from superlattice.compiling.permutations import permutation_network
 from superlattice.compiling.snakes import along_path, snake
 from superlattice.inputs import deviation_from_isometry
 from superlattice.limits import MAX_DENSE_SITES, require_program_size
-from superlattice.matrices import Matrix, dense, entries, is_sparse
+from superlattice.matrices import Matrix, dense, entries, is_sparse, submatrix
 from superlattice.native.lattice import lines
 from superlattice.progress import with_progress
+
+_SINGLE_PRECISION, _DOUBLE_PRECISION = 1e-4, 1e-11  # what rounding may leave in a product
+_LONGEST_CHEAP_PATH = 1024  # sites; such a chain compiles in under a second
 
 
 def exact_cells(unitary: Matrix, shape: Shape) -> Network:
@@ -35,10 +38,7 @@ def exact_cells(unitary: Matrix, shape: Shape) -> Network:
         return compose(len(everywhere), [(swaps, everywhere), (phases, everywhere)])
     del rows, columns, values
 
-    pieces = list(factorise(unitary, everywhere, shape))
-    crossing = sum(len(_path(sites, shape)) for _, sites in pieces if axis_of(sites, shape) is None)
-    if crossing > len(everywhere):  # their paths run through each other
-        pieces = [(unitary, everywhere)]
+    pieces = _pieces(unitary, everywhere, shape)
     parts = [
         piece_cells(*piece, shape) for piece in with_progress(pieces, len(pieces), "compiling")
     ]
@@ -48,6 +48,26 @@ def exact_cells(unitary: Matrix, shape: Shape) -> Network:
     return shallowest(
         [network, compose(len(everywhere), [piece_cells(unitary, everywhere, shape)])], shape
     )
+
+
+def least_exact_depth(unitary: Matrix, sites: IntArray, shape: Shape) -> int:
+    """How far atoms move along a snake that is slow to compile, or 0 if there is no such snake."""
+    if len(shape) == 1 or len(_path(sites, shape)) <= _LONGEST_CHEAP_PATH:
+        return 0
+    if len(entries(unitary, OUTSIDE_BAND)[0]) == len(sites):  # a permutation is routed
+        return 0
+    depth = 0
+    for matrix, own in _pieces(unitary, sites, shape):
+        if len(path := _path(own, shape)) > _LONGEST_CHEAP_PATH:
+            places, (rows, columns, _) = _places(own, path), entries(matrix, OUTSIDE_BAND)
+            depth = max(depth, int(np.abs(places[rows] - places[columns]).max()))
+    return depth
+
+
+def _pieces(unitary: Matrix, sites: IntArray, shape: Shape) -> list[tuple[Matrix, IntArray]]:
+    pieces = list(factorise(unitary, sites, shape))
+    crossing = sum(len(_path(own, shape)) for _, own in pieces if axis_of(own, shape) is None)
+    return [(unitary, sites)] if crossing > math.prod(shape) else pieces  # paths would overlap
 
 
 def separable_cells(vertical: Network, horizontal: Network) -> Network:
@@ -74,15 +94,13 @@ def factorise(matrix: Matrix, sites: IntArray, shape: Shape) -> Iterator[tuple[M
     _, labels = scipy.sparse.csgraph.connected_components(links, directed=False)
     blocks = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     axes = [axis_of(sites[block], shape) for block in blocks]
-    if None in axes and (factors := _tensor_factors(matrix, sites, shape)):
+    if None in axes and (factors := _as_lines(matrix, sites, shape)):
         yield from factors
         return
     for axis, block in sorted(zip(axes, blocks, strict=True), key=lambda pair: pair[0] != 1):
         own = matrix[block][:, block] if len(blocks) > 1 else matrix
         factors = (
-            []
-            if axis is not None or len(blocks) == 1
-            else _tensor_factors(own, sites[block], shape)
+            [] if axis is not None or len(blocks) == 1 else _as_lines(own, sites[block], shape)
         )
         yield from factors or [(own, sites[block])]
 
@@ -90,7 +108,7 @@ def factorise(matrix: Matrix, sites: IntArray, shape: Shape) -> Iterator[tuple[M
 def piece_cells(matrix: Matrix, sites: IntArray, shape: Shape) -> tuple[Network, IntArray]:
     """The cells of a unitary on a path through its sites, and the sites that their numbers mean."""
     path = _path(sites, shape)
-    places = np.argsort(path)[np.searchsorted(np.sort(path), sites)]
+    places = _places(sites, path)
     if is_sparse(matrix) or len(path) > MAX_DENSE_SITES:
         moved = scipy.sparse.coo_array(matrix - scipy.sparse.eye_array(len(sites)))
         change = (moved.data, (places[moved.row], places[moved.col]))
@@ -105,6 +123,10 @@ def piece_cells(matrix: Matrix, sites: IntArray, shape: Shape) -> tuple[Network,
     return along_path(chain_cells(embedded), path, shape)
 
 
+def _places(sites: IntArray, path: IntArray) -> IntArray:
+    return np.argsort(path)[np.searchsorted(np.sort(path), sites)]
+
+
 def _path(sites: IntArray, shape: Shape) -> IntArray:
     """Neighbouring sites that include these: round a corner for two, or else a snake."""
     rows, columns = np.divmod(sites, shape[1])
@@ -115,20 +137,39 @@ def _path(sites: IntArray, shape: Shape) -> IntArray:
     return snake(box if box.shape[1] <= box.shape[0] else box.T)  # short turns keep a band narrow
 
 
-def _tensor_factors(matrix: Matrix, sites: IntArray, shape: Shape) -> list[tuple[Matrix, IntArray]]:
-    """The pieces of ``kron(A, B)`` on a block of sites, or none if the matrix is not that."""
-    rows, columns = (len(np.unique(index)) for index in np.divmod(sites, shape[1]))
-    if rows * columns != len(sites) or len(sites) > MAX_DENSE_SITES:
-        return []
-    order, whole = np.argsort(sites), dense(matrix)
-    tensor = whole[np.ix_(order, order)].reshape(rows, columns, rows, columns)
+def tensor_factors(matrix: Matrix, shape: Shape) -> tuple[ComplexArray, ComplexArray] | None:
+    """A and B, if a unitary on a whole lattice is ``kron(A, B)``."""
+    first_state = submatrix(matrix, slice(None), slice(1)).reshape(shape)
+    entangled = np.linalg.svd(first_state, compute_uv=False)[1:].sum() > _SINGLE_PRECISION
+    if entangled or math.prod(shape) > MAX_DENSE_SITES:
+        return None
+    whole = dense(matrix)
+    tensor = whole.reshape(*shape, *shape)
     i, j, k, m = np.unravel_index(np.abs(tensor).argmax(), tensor.shape)
     vertical = tensor[:, j, :, m] / np.linalg.norm(tensor[:, j, k, m])
     horizontal = tensor[i, :, k, :] / vertical[i, k]
-    tensor -= vertical[:, None, :, None] * horizontal[:, None, :]
-    mismatch = np.abs(tensor).max()
+    mismatch = max(
+        np.abs(part - row[:, None] * horizontal[:, None]).max()
+        for part, row in zip(tensor, vertical, strict=True)
+    )
     # A single-precision product is no more exact than it is unitary.
-    if mismatch > 1e-4 or (mismatch > 1e-11 and mismatch > 10 * deviation_from_isometry(whole)):
+    if mismatch > _SINGLE_PRECISION or (
+        mismatch > _DOUBLE_PRECISION and mismatch > 10 * deviation_from_isometry(whole)
+    ):
+        return None
+    return vertical, horizontal
+
+
+def _as_lines(matrix: Matrix, sites: IntArray, shape: Shape) -> list[tuple[Matrix, IntArray]]:
+    """The pieces of ``kron(A, B)`` on a block of sites, or none if the matrix is not that."""
+    block = tuple(len(np.unique(index)) for index in np.divmod(sites, shape[1]))
+    if math.prod(block) != len(sites):
         return []
-    grid = sites[order].reshape(rows, columns)
-    return [(vertical, line) for line in grid.T] + [(horizontal, line) for line in grid]
+    order = np.argsort(sites)
+    factors = tensor_factors(
+        matrix if (np.diff(sites) > 0).all() else matrix[order][:, order], block
+    )
+    if factors is None:
+        return []
+    grid = sites[order].reshape(block)
+    return [(factors[0], line) for line in grid.T] + [(factors[1], line) for line in grid]

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray
 from superlattice.compiling.bands import bandwidth, chain_cells
+from superlattice.compiling.goals import Goal, Target
 from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.planes import exact_cells, separable_cells
-from superlattice.compiling.shallow import Goal, shallow_cells
+from superlattice.compiling.planes import separable_cells
+from superlattice.compiling.shallow import shallow_cells
 from superlattice.errors import InputError
 from superlattice.inputs import as_square, as_unitary
 from superlattice.limits import require_program_size
@@ -58,7 +59,7 @@ def compile_unitary(
     as_scheme(scheme)
     goal, matrix = Goal.of(max_infidelity, max_depth), as_unitary(unitary, "The matrix")
     lattice = as_shape(shape, sites=matrix.shape[0])
-    cells = shallow_cells(matrix, lattice, goal, lambda: exact_cells(matrix, lattice))
+    cells = shallow_cells(Target(matrix, lattice), goal)
     return lower(cells, lattice, scheme)
 
 

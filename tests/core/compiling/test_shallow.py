@@ -231,3 +231,59 @@ def test_a_bound_in_2d_after_a_preparation():
         return ps.amplitudes()
 
     assert 1e-6 < 1 - abs(np.vdot(circuit(), evolved(hamiltonian, 0.5) @ state)) ** 2 < 3e-3
+
+
+def square(rows, columns):
+    return scipy.sparse.kronsum(disordered(columns), sl.targets.hopping(rows))
+
+
+@pytest.mark.parametrize("options", [{"max_infidelity": 1e-12}, {"max_depth": 66}])
+def test_a_limit_is_never_deeper_than_the_exact_program_on_a_large_plane(options):
+    hamiltonian, shape = square(33, 33), (33, 33)
+    assert sl.compile_evolution(hamiltonian, 1, shape=shape, **options).resources.depth <= 66
+    swaps = permutation_matrix(np.r_[1, 0, np.arange(2, 33 * 33)]) * np.exp(1j * np.arange(33 * 33))
+    assert sl.compile_unitary(swaps, shape=shape, **options) == sl.compile_unitary(
+        swaps, shape=shape
+    )
+
+
+@settings(max_examples=10)
+@given(st.integers(1, 9), st.integers(1, 9), st.sampled_from([0.2, 1e-3, 1e-9]))
+def test_a_separable_evolution_is_two_chains_within_one_bound(rows, columns, bound):
+    hamiltonian, shape = (
+        square(rows, columns) if columns > 1 else sl.targets.hopping(rows),
+        (rows, columns),
+    )
+    target = evolved(dense(hamiltonian), 0.6)
+    for program in (
+        sl.compile_evolution(hamiltonian, 0.6, shape=shape, max_infidelity=bound),
+        sl.compile_unitary(target, shape=shape, max_infidelity=bound),
+    ):
+        assert_within(program, target, bound)
+        assert program.resources.depth <= rows + columns
+
+
+def test_two_chains_share_a_depth_and_need_no_matrix_of_the_plane():
+    hamiltonian = square(12, 12)
+    program = sl.compile_evolution(hamiltonian, 1, shape=(12, 12), max_depth=12)
+    assert program.resources.depth == 12
+    assert errors_of(program.unitary(), evolved(hamiltonian.toarray(), 1))[0] < 1e-3
+    large = sl.compile_evolution(square(200, 200), 1, shape=(200, 200), max_infidelity=1e-3)
+    assert large.resources.depth <= 12
+
+
+def test_a_wall_does_not_make_a_hamiltonian_separable():
+    hamiltonian = hofstadter(4, 4) + np.diag(1e20 * (np.arange(16) < 4))
+    found = sl.compile_evolution(hamiltonian, 1, shape=(4, 4)).unitary()
+    assert_close(found[4:, 4:], evolved(hamiltonian[4:, 4:], 1))
+
+
+def test_a_bound_does_not_refuse_a_circuit_beyond_the_dense_limit():
+    circuit = QuantumCircuit(9000)
+    for first in (0, 8998):
+        circuit.iswap(first, first + 1)
+        circuit.append(qs.ModeUnitary(haar(2)), [first, first + 1])
+    assert (
+        qs.to_program(circuit, qs.SuperlatticeBackend(9000, max_infidelity=1e-3)).resources.depth
+        == 1
+    )
