@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 ONE_THREAD := NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
 
-.PHONY: demo tutorials docs test test-lowest lint package-check bench
+.PHONY: demo tutorials docs test test-torch test-lowest lint package-check bench
 
 demo: $(VENV)/.package
 	@$(BIN)/python demos/00_fourier_transform.py
@@ -19,8 +19,13 @@ docs: $(VENV)/.group-docs
 	@echo "Open $(abspath docs/_build/index.html)"
 
 test: $(VENV)/.group-test
-	$(BIN)/pytest -q -n auto --maxprocesses 4
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m "not torch" --ignore tests/pennylane_plugin/test_torch.py
 	$(BIN)/pl-device-test --device superlattice.qudit --shots None -q --disable-warnings -p no:cacheprovider
+
+# Torch is a large download, so its tests have a target of their own.
+test-torch: $(VENV)/.group-torch
+	$(BIN)/python -c "import torch"
+	$(BIN)/pytest -q -n auto --maxprocesses 4 -m torch tests/pennylane_plugin
 
 # The tests again, in an environment of their own with the oldest dependencies that we declare.
 test-lowest:

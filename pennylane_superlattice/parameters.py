@@ -1,18 +1,24 @@
 """Parameters as they come from autograd, JAX and Torch."""
 
 import hashlib
-from collections.abc import Hashable
-from typing import Any
+import sys
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any, TypeVar, cast
 
 import numpy as np
 import pennylane as qml
 from numpy.typing import NDArray
+from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
 from superlattice.interface import inputs
 
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
 _PLAIN = {float, int, complex, np.float64, np.ndarray}
+_STEPS = (2.0**-10, 2.0**-14, 2.0**-18)  # the smaller ones are for high frequencies
+_SMOOTH = 1e-5  # two differences that agree this well extrapolate to its square
 
 
 def framework_of(value: TensorLike) -> str:
@@ -22,10 +28,16 @@ def framework_of(value: TensorLike) -> str:
 
 
 def is_traced(value: TensorLike) -> bool:
-    """Whether a framework is following a value: for a derivative, or for ``jit`` or ``vmap``."""
+    """Whether a framework is following a value: for a derivative, a batch or a trace."""
     framework = framework_of(value)
     if framework == "torch":
-        return bool(value.requires_grad)
+        torch = sys.modules["torch"]
+        return bool(
+            value.requires_grad
+            or torch.jit.is_tracing()
+            or torch._C._functorch.is_functorch_wrapped_tensor(value)
+            or torch.autograd.forward_ad.unpack_dual(value).tangent is not None
+        )
     return framework in ("autograd", "jax") and bool(qml.math.in_backprop(value))
 
 
@@ -43,10 +55,33 @@ def to_numpy(value: TensorLike) -> NDArray[Any]:
     if type(value) in _PLAIN:
         return np.asarray(value)
     if framework_of(value) == "torch":
-        return np.asarray(value.detach().cpu().resolve_conj().resolve_neg())
+        return _from_torch(value)
     if is_traced(value):
         value = qml.math.unwrap([value])[0]
-    return np.asarray(as_tensor(value) if hasattr(value, "toarray") else value)
+    array = np.asarray(as_tensor(value) if hasattr(value, "toarray") else value)
+    return array.astype(np.float16) if array.dtype.name == "bfloat16" else array
+
+
+def _from_torch(tensor: TensorLike) -> NDArray[Any]:
+    torch = sys.modules["torch"]
+    with torch._C._DisableFuncTorch():  # or torch.func would wrap even the copy of a constant
+        plain = torch.func.debug_unwrap(tensor).detach().cpu().resolve_conj().resolve_neg()
+        return np.asarray(plain.half() if plain.dtype == torch.bfloat16 else plain)
+
+
+def slope_of(function: Callable[[float], Sequence[NDArray[Any]]], name: str) -> list[NDArray[Any]]:
+    """The derivative at 0 of some arrays: extrapolated central differences, good to about 1e-11."""
+
+    def difference(step: float) -> list[NDArray[Any]]:
+        pairs = zip(function(step), function(-step), strict=True)
+        return [(up - down) / (2 * step) for up, down in pairs]
+
+    for step in _STEPS:
+        pairs = list(zip(difference(step), difference(2 * step), strict=True))
+        size = max(1, *(np.abs(fine).max() for fine, _ in pairs))
+        if all(np.abs(fine - coarse).max() <= _SMOOTH * size for fine, coarse in pairs):
+            return [np.asarray((4 * fine - coarse) / 3) for fine, coarse in pairs]
+    raise DeviceError(f"{name} cannot be differentiated at these values: it is not smooth there.")
 
 
 def as_tensor(value: TensorLike) -> TensorLike:
@@ -72,3 +107,10 @@ def fingerprint(value: TensorLike) -> Hashable:
         return id(value)
     array = np.ascontiguousarray(to_numpy(value))
     return array.shape, array.dtype.str, hashlib.sha1(array.data, usedforsecurity=False).digest()
+
+
+def uncompiled(function: _Function) -> _Function:
+    """Keep ``torch.compile`` out of a function, whose NumPy calls it would turn into its own."""
+    if "torch._dynamo" not in sys.modules:
+        return function
+    return cast(_Function, sys.modules["torch"].compiler.disable(function))

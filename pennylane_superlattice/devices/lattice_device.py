@@ -2,9 +2,9 @@
 
 import dataclasses
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pennylane as qml
@@ -17,11 +17,10 @@ from pennylane.wires import WiresLike
 
 from pennylane_superlattice.errors import as_device_errors
 from pennylane_superlattice.gradients import allowed, plans, stock
-from pennylane_superlattice.gradients.jobs import Job
 from pennylane_superlattice.lowering.leaves import Values
 from pennylane_superlattice.lowering.rules import Lowering
-from pennylane_superlattice.lowering.tapes import LoweredTape, lower_tape
-from pennylane_superlattice.parameters import all_values, fingerprint, is_traced
+from pennylane_superlattice.lowering.tapes import LoweredTape, lower_tape, wire_orders
+from pennylane_superlattice.parameters import all_values, fingerprint, is_traced, uncompiled
 from superlattice import Program
 from superlattice.interface import Apparatus, Experiment, arrays, inputs, with_progress
 
@@ -30,6 +29,8 @@ DeviceSeed: TypeAlias = arrays.Seed | Literal["global"]
 
 class LatticeDevice(Device):
     """A device that compiles each tape to a native program, runs it, and tracks its resources."""
+
+    _debugger: Any = None  # qml.snapshots puts its collector here
 
     def __init__(self, wires: WiresLike | None, shots: ShotsLike, seed: DeviceSeed) -> None:
         super().__init__(wires=wires, shots=shots)
@@ -99,30 +100,49 @@ class LatticeDevice(Device):
         options = execution_config.device_options if execution_config else {}
         plan = options.get(plans.PLAN, plans.Plan(allowed.NO_METHOD, "numpy"))
         self.track(batches=1)
-        return tuple(
-            self._execute(tape, plan) for tape in with_progress(circuits, len(circuits), "circuits")
+        tapes, execute = (
+            with_progress(circuits, len(circuits), "circuits"),
+            uncompiled(self._execute),
         )
+        return tuple(execute(tape, plan) for tape in tapes)
 
-    def _execute(self, circuit: QuantumScript, plan: plans.Plan) -> Result:
+    def _execute(
+        self, circuit: QuantumScript, plan: plans.Plan, part_of: QuantumScript | None = None
+    ) -> Result:
+        if part_of is None and self._debugger is not None and self._debugger.active:
+            self._take_snapshots(circuit, plan, self._debugger.snapshots)
         method = allowed.SHIFT if plan.method == allowed.ADJOINT and circuit.shots else plan.method
         shifting = method not in (allowed.ADJOINT, allowed.NO_METHOD)
-        tape = self.lower(circuit, self.lowering(shifting=shifting))
-        job, batches = Job(tape, self, method), tape.batches()
-        if batches is None:
-            return _nested(plan.evaluate(job, tape.values), tape)
-        runs = zip(
-            *(
-                plan.evaluate(job, values)
-                for values in with_progress(batches, len(batches), "batch")
-            ),
-            strict=True,
-        )
-        return _nested([qml.math.stack(results) for results in runs], tape)
+        tape = self.lower(circuit, self.lowering(shifting=shifting), part_of)
+        if (batches := tape.batches()) is None:
+            return _nested(plan.evaluate(tape, tape.values, self, method), tape)
+        runs = [
+            plan.evaluate(tape, values, self, method)
+            for values in with_progress(batches, len(batches), "batch")
+        ]
+        return _nested([qml.math.stack(results) for results in zip(*runs, strict=True)], tape)
 
-    def lower(self, tape: QuantumScript, lowering: Lowering) -> LoweredTape:
-        """A tape as leaves on this device's wires."""
+    def _take_snapshots(
+        self, circuit: QuantumScript, plan: plans.Plan, snapshots: dict[Hashable, Result]
+    ) -> None:
+        """Atoms are imaged once, so each snapshot is a run of the gates before it."""
+        for position, op in enumerate(circuit.operations):
+            if isinstance(op, qml.Snapshot):
+                measurement, shots = op.hyperparameters["measurement"], op.hyperparameters["shots"]
+                shots = circuit.shots if shots == "workflow" else shots
+                start = QuantumScript(circuit.operations[:position], [measurement], shots)
+                tag = len(snapshots) if op.tag is None else op.tag
+                result, earlier = self._execute(start, plan, circuit), snapshots.get(tag, [])
+                listed = earlier if isinstance(earlier, list) else [earlier]
+                snapshots[tag] = [*listed, result] if listed else result
+
+    def lower(
+        self, tape: QuantumScript, lowering: Lowering, part_of: QuantumScript | None = None
+    ) -> LoweredTape:
+        """A tape as leaves on this device's wires, or else on those of the tape it is part of."""
         with as_device_errors(), qml.QueuingManager.stop_recording():
-            return lower_tape(tape, self.wires, lowering)
+            whole = tape if part_of is None else part_of
+            return lower_tape(tape, wire_orders(whole, self.wires), lowering)
 
     def run_lowered(
         self, tape: LoweredTape, values: Values, compiled: Experiment | None

@@ -4,7 +4,7 @@ For a complex parameter the result is d/dRe - i d/dIm, which is what autograd an
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -39,17 +39,18 @@ class Differentiator:
         self.experiment = apparatus.experiment(self._circuit)
         self._state = self.experiment.ideal_orbitals()
 
-    def vjp(self, cotangents: Values) -> list[NDArray[Any]]:
+    def vjp(self, cotangents: Mapping[int, NDArray[Any]]) -> list[NDArray[Any]]:
         """The gradient of ``Re sum(cotangent * result)``."""
         by_orbitals = sum(
-            self._by_orbitals(index, cotangent[None]) for index, cotangent in enumerate(cotangents)
+            self._by_orbitals(index, cotangent[None]) for index, cotangent in cotangents.items()
         )
         return [gradients[0] for gradients in self._by_parameters(np.asarray(by_orbitals))]
 
-    def jvp(self, tangents: Values) -> list[NDArray[Any]]:
-        """The change of each result, from the rows of its Jacobian."""
+    def jvp(self, tangents: Values, used: Sequence[int]) -> list[NDArray[Any]]:
+        """The change of each result that is used, from the rows of its Jacobian."""
         changes = []
-        for index, measurement in enumerate(self._measurements):
+        for index in used:
+            measurement = self._measurements[index]
             shape = measurement.shape(None, self._state.sites)
             change = self._along(index, shape, 1, tangents)
             if measurement.numeric_type is complex:

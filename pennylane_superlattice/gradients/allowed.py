@@ -14,10 +14,6 @@ from pennylane_superlattice.lowering.tapes import LoweredTape
 from pennylane_superlattice.measuring.processes import AmplitudesMP, OccupationsMP
 from superlattice.interface import Apparatus
 
-FIRST_DERIVATIVES_ONLY = (
-    "Adjoint differentiation gives first derivatives only. Pass max_diff=2 to the QNode."
-)
-
 _LINEAR = (mp.ExpectationMP, mp.ProbabilityMP, OccupationsMP, mp.ShadowExpvalMP)
 _OF_STATE = (mp.DensityMatrixMP, mp.StateMP, AmplitudesMP)
 _ENTROPIES = (mp.PurityMP, mp.VnEntropyMP, mp.MutualInfoMP)
@@ -105,7 +101,9 @@ def require_allowed(
             )
 
 
-def require_resolved(method: Method, *, shots: bool, single_precision: bool, order: int) -> None:
+def require_resolved(
+    method: Method, *, shots: bool, order: int, single_precision: bool = False
+) -> None:
     """Refuse a finite difference whose step is lost in the rounding or the sampling."""
     causes = {
         "shots": shots,

@@ -1,76 +1,77 @@
 """Where autograd meets a job."""
 
-import functools
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
 
+import autograd
 import numpy as np
-from autograd import numpy as anp
-from autograd.extend import defvjp_argnums, primitive
-from autograd.tracer import getval, isbox
-from pennylane.exceptions import DeviceError
+from autograd.extend import defjvp_argnums, defvjp_argnums, primitive
+from autograd.tracer import isbox
 from pennylane.typing import Result, TensorLike
 
-from pennylane_superlattice.gradients.allowed import FIRST_DERIVATIVES_ONLY
-from pennylane_superlattice.gradients.jobs import Job, has_derivative
+from pennylane_superlattice.gradients.derivatives import Derivative, Tensors
+from pennylane_superlattice.gradients.jobs import Job
+
+is_traced = isbox
 
 
-def evaluate(job: Job, values: Sequence[TensorLike]) -> list[Result]:
+def evaluate(job: Job, traced: Tensors) -> list[Result]:
     """A job's results, which autograd can differentiate."""
-    moving = [index for index, value in enumerate(values) if isbox(value)]
-    results = [
-        r if isinstance(r, dict) else np.asarray(r) for r in job.run([*map(getval, values)], moving)
-    ]
-    if not moving:
-        return results
-    outputs = [index for index, result in enumerate(results) if has_derivative(result)]
-    if len(results) == 1 and not job.is_adjoint:  # it is needed, so there is no reason to wait
-        job.require_allowed(moving, outputs)
-    attached = _attach(*values, job=job, results={index: results[index] for index in outputs})
-    for position, index in enumerate(outputs):
-        results[index] = attached[position]
-    return results
+    job.expected = job.traced
+    outputs = job.arrays_of(
+        job.run(job.values_with(dict(zip(job.traced, map(_value, traced), strict=True))))
+    )
+    results, smooth = list(outputs), job.inexact_outputs
+    if traced and smooth:  # autograd cannot hold integers, so the results are attached afterwards
+        if len(results) == 1:  # it is needed, so there is no reason to wait
+            job.require_allowed(job.traced, smooth)
+        derivative = Derivative.results_of(job, smooth)
+        attached = _evaluate(*traced, derivative=derivative, known=[outputs[i] for i in smooth])
+        for position, index in enumerate(smooth):
+            results[index] = attached[position]
+    return job.with_tables(results, traced=False)
+
+
+def _value(tensor: TensorLike) -> TensorLike:
+    return np.asarray(autograd.tracer.getval(tensor))
 
 
 @primitive
-def _attach(*values: TensorLike, job: Job, results: dict[int, Result]) -> tuple[Result, ...]:
-    return tuple(results.values())
+def _evaluate(*arguments: TensorLike, derivative: Derivative, known: Tensors = ()) -> Tensors:
+    return tuple(known or derivative([np.asarray(argument) for argument in arguments]))
 
 
-def _make_pullback(
-    moving: tuple[int, ...], _: Result, values: Sequence[TensorLike], options: dict[str, Any]
-) -> Callable[[Sequence[TensorLike]], list[TensorLike]]:
-    job, outputs = options["job"], list(options["results"])
+def _call(derivative: Derivative, arguments: Tensors) -> Tensors:
+    outputs = _evaluate(*arguments, derivative=derivative)
+    return [outputs[position] for position in range(len(derivative.open.indices))]
 
-    # A Jacobian calls the pullback once for each row, so what the rows share is kept.
-    @functools.cache
-    def prepared(used: tuple[int, ...]) -> Any:
-        job.require_allowed(moving, used)
-        if job.is_adjoint:
-            return job.differentiator(values, moving)
-        return job.columns(values, moving, used, evaluate)
 
-    def pullback(given: Sequence[TensorLike]) -> list[TensorLike]:
-        cotangents = [given[position] for position in range(len(outputs))]
-        used = {i: c for i, c in zip(outputs, cotangents, strict=True) if isbox(c) or np.any(c)}
-        shared = prepared(tuple(used))
-        if job.is_adjoint:
-            if any(map(isbox, (*values, *cotangents))):
-                raise DeviceError(FIRST_DERIVATIVES_ONLY)
-            return list(job.vjp(shared, [np.asarray(cotangent) for cotangent in cotangents]))
-        return [
-            sum(
-                (
-                    anp.real(anp.sum(c * slope))
-                    for c, slope in zip(used.values(), column, strict=True)
-                ),
-                0.0,
-            )
-            + 0 * values[index]  # in the parameter's own type
-            for index, column in zip(moving, shared, strict=True)
-        ]
+def _pullback(
+    moving: Sequence[int], outputs: Tensors, arguments: Tensors, options: Mapping[str, Derivative]
+) -> Callable[[Tensors], Tensors]:
+    needed = np.isin(np.arange(len(arguments)), moving).tolist()
+
+    def pullback(cotangents: Tensors) -> Tensors:
+        given = [cotangents[position] for position in range(len(outputs))]
+        gradients = options["derivative"].pullback(arguments, given, needed, _call)
+        return [gradients[position] for position in moving]
 
     return pullback
 
 
-defvjp_argnums(_attach, _make_pullback)
+def _pushforward(
+    moving: Sequence[int],
+    tangents: Tensors,
+    outputs: Tensors,
+    arguments: Tensors,
+    options: Mapping[str, Derivative],
+) -> Tensors:
+    moved = dict(zip(moving, tangents, strict=True))
+    given = [moved.get(position) for position in range(len(arguments))]
+    changes: Tensors = autograd.builtins.tuple(
+        options["derivative"].pushforward(arguments, given, _call)
+    )
+    return changes
+
+
+defvjp_argnums(_evaluate, _pullback)
+defjvp_argnums(_evaluate, _pushforward)

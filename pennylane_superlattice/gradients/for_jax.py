@@ -1,177 +1,129 @@
-"""Where JAX meets a job: a callback with its own derivative, so that transformations compose."""
+"""Where JAX meets a job: one primitive, with a rule for each of JAX's transformations."""
 
-from collections.abc import Callable, Sequence
-from typing import NoReturn, TypeAlias
+from collections.abc import Sequence
+from dataclasses import replace
 
 import jax
 import numpy as np
 from jax import numpy as jnp
-from jax.custom_derivatives import SymbolicZero
-from pennylane.exceptions import DeviceError
-from pennylane.measurements import CountsMP, MeasurementProcess
+from jax.experimental import io_callback
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
+from pennylane.measurements import CountsMP
 from pennylane.typing import Result, TensorLike
 
-from pennylane_superlattice.gradients.allowed import FIRST_DERIVATIVES_ONLY
-from pennylane_superlattice.gradients.jobs import Job
-from pennylane_superlattice.lowering.leaves import Values
+from pennylane_superlattice.gradients.derivatives import Derivative, Tensors
+from pennylane_superlattice.gradients.jobs import Job, known_keys
 from pennylane_superlattice.parameters import to_numpy
-from superlattice.interface import limits
 
-_Arrays: TypeAlias = Sequence[jax.Array]
+_NEEDS_SHAPES = "jax.jit or jax.vmap"
 
-
-def evaluate(job: Job, values: Sequence[TensorLike]) -> list[Result]:
-    """A job's results, which JAX can differentiate, batch and compile."""
-    traced = [index for index, value in enumerate(values) if _is_tracer(value)]
-    if not traced:
-        return [r if isinstance(r, dict) else jnp.asarray(r) for r in job.run(values)]
-    constants = [None if _is_tracer(value) else to_numpy(value) for value in values]
-    shapes = [_shape_of(measurement, shots, job) for measurement, shots in job.outputs]
-    tables: dict[int, Result] = {}  # counts whose keys only a run can tell
-
-    def complete(given: Sequence[TensorLike]) -> list[TensorLike]:
-        found = iter(given)
-        return [next(found) if constant is None else constant for constant in constants]
-
-    def on_host(*given: TensorLike) -> list[TensorLike]:
-        results = job.run(complete(given))
-        for index, (measurement, _) in enumerate(job.outputs):
-            if isinstance(measurement, CountsMP):
-                table = tables[index] = results[index]
-                results[index] = [table[key] for key in _keys_of(measurement) or ()]
-        return results
-
-    @jax.custom_jvp
-    def run(*given: jax.Array) -> _Arrays:
-        if any(map(_is_tracer, given)):
-            _require_fixed_shapes(job)
-        return _callback(on_host, shapes, given)
-
-    def derivative(primals: _Arrays, tangents: _Arrays) -> tuple[_Arrays, _Arrays]:
-        moved = {i: t for i, t in zip(traced, tangents, strict=True) if _is_moved(t)}
-        used = [
-            index for index, shape in enumerate(shapes) if jnp.issubdtype(shape.dtype, jnp.inexact)
-        ]
-        changes = [_zero(shape) for shape in shapes]
-        if moved:
-            job.require_allowed(list(moved), used)
-            if job.is_adjoint:
-                return run(*primals), _adjoint_changes(job, complete, primals, moved, shapes)
-            columns = job.columns(complete(primals), list(moved), used, evaluate)
-            for position, index in enumerate(used):
-                terms = (c[position] * t.real for c, t in zip(columns, moved.values(), strict=True))
-                changes[index] = jnp.asarray(sum(terms), shapes[index].dtype)
-        return run(*primals), changes
-
-    run.defjvp(derivative, symbolic_zeros=True)
-    results: list[Result] = list(run(*(values[index] for index in traced)))
-    for index, (measurement, _) in enumerate(job.outputs):
-        if isinstance(measurement, CountsMP):
-            keys = _keys_of(measurement)
-            results[index] = dict(zip(keys, results[index], strict=True)) if keys else tables[index]
-    return results
+_primitive = Primitive("superlattice")
+_primitive.multiple_results = True
 
 
-def _adjoint_changes(
-    job: Job,
-    complete: Callable[[Sequence[TensorLike]], list[TensorLike]],
-    primals: _Arrays,
-    moved: dict[int, jax.Array],
-    shapes: Sequence[jax.ShapeDtypeStruct],
-) -> _Arrays:
-    """The Jacobian times the tangents, in a form that JAX can transpose and batch.
-
-    It is the second half of the solution of [[1, 0], [-J, 1]] x = (tangents, 0). A linear solve is
-    the one public function of JAX that takes both a map and its transpose, and can be batched.
-    """
-    moving, tangents, count = list(moved), list(moved.values()), len(primals)
-    if not any(map(_is_tracer, primals)):  # so that a refusal is raised here, not in a callback
-        job.differentiator(complete(primals), moving)
-
-    def product(
-        multiply: Callable[..., Values], results: Sequence[jax.Array], vectors: _Arrays
-    ) -> _Arrays:
-        def on_host(*given: TensorLike) -> Values:
-            differentiator = job.differentiator(complete(given[:count]), moving)
-            return multiply(differentiator, [np.asarray(vector) for vector in given[count:]])
-
-        @jax.custom_jvp
-        def call(*given: jax.Array) -> _Arrays:
-            return _callback(on_host, results, given)
-
-        call.defjvp(_refuse_second_derivative)
-        return list(call(*primals, *vectors))
-
-    def forwards(sign: int, pair: tuple[_Arrays, _Arrays]) -> tuple[_Arrays, _Arrays]:
-        changes = product(job.jvp, shapes, pair[0])
-        return pair[0], [old + sign * change for old, change in zip(pair[1], changes, strict=True)]
-
-    def backwards(pair: tuple[_Arrays, _Arrays]) -> tuple[_Arrays, _Arrays]:
-        gradients = product(job.vjp, pair[0], pair[1])
-        return [old + gradient for old, gradient in zip(pair[0], gradients, strict=True)], pair[1]
-
-    zero = tangents[0].ravel()[:0].sum().real  # JAX needs the whole right side to be linear
-    solution: tuple[_Arrays, _Arrays] = jax.lax.custom_linear_solve(
-        lambda pair: forwards(-1, pair),
-        (tangents, [jnp.broadcast_to(zero, shape.shape).astype(shape.dtype) for shape in shapes]),
-        lambda _, pair: forwards(1, pair),
-        lambda _, pair: backwards(pair),
-        symmetric=True,  # only so that JAX does not try to transpose the callback itself
-    )
-    return solution[1]
-
-
-def _refuse_second_derivative(primals: _Arrays, tangents: _Arrays) -> NoReturn:
-    raise DeviceError(FIRST_DERIVATIVES_ONLY)
-
-
-def _callback(
-    function: Callable[..., Sequence[TensorLike]], results: Sequence[jax.Array], given: _Arrays
-) -> _Arrays:
-    """Call a NumPy function. Known values go to it directly, so that its errors are not wrapped."""
-    shapes = [jax.ShapeDtypeStruct(result.shape, result.dtype) for result in results]
-
-    def shaped(*arguments: TensorLike) -> list[TensorLike]:
-        pairs = zip(function(*arguments), shapes, strict=True)
-        return [np.asarray(result, shape.dtype).reshape(shape.shape) for result, shape in pairs]
-
-    if any(map(_is_tracer, given)):
-        return list(jax.pure_callback(shaped, shapes, *given, vmap_method="sequential"))
-    return [jnp.asarray(result) for result in shaped(*given)]
-
-
-def _is_tracer(value: TensorLike) -> bool:
+def is_traced(value: TensorLike) -> bool:
+    """Whether a value is not known, or not as a plain array."""
     return isinstance(value, jax.core.Tracer)
 
 
-def _is_moved(tangent: jax.Array) -> bool:
-    return not isinstance(tangent, SymbolicZero) and tangent.dtype != jax.dtypes.float0
+def evaluate(job: Job, traced: Tensors) -> list[Result]:
+    """A job's results, which JAX can differentiate, batch and compile."""
+    derivative = Derivative.results_of(job)
+    # Random results go through JAX even without a traced parameter, or jit would freeze them.
+    outputs = _call(derivative, traced) if traced or job.is_random else _now(derivative=derivative)
+    if not job.tables:
+        job.require_no_tables(_NEEDS_SHAPES)
+    return job.with_tables(outputs, traced=not job.tables)
 
 
-def _zero(shape: jax.ShapeDtypeStruct) -> TensorLike:
-    inexact = jnp.issubdtype(shape.dtype, jnp.inexact)
-    return np.zeros(shape.shape, shape.dtype if inexact else jax.dtypes.float0)
+def _call(derivative: Derivative, arguments: Tensors) -> Tensors:
+    return list(_primitive.bind(*arguments, derivative=derivative))
 
 
-def _shape_of(measurement: MeasurementProcess, shots: int | None, job: Job) -> jax.ShapeDtypeStruct:
-    if isinstance(measurement, CountsMP):
-        shape, kind = (len(_keys_of(measurement) or ()),), int
-    else:
-        shape, kind = measurement.shape(shots, len(job.tape.site_of)), measurement.numeric_type
-    return jax.ShapeDtypeStruct(shape, jax.dtypes.canonicalize_dtype(kind))
+def _shapes(*arguments: TensorLike, derivative: Derivative) -> list[jax.core.ShapedArray]:
+    job, batch = derivative.job, derivative.batch_shape(arguments)
+    parameters, shapes = dict(zip(job.traced, arguments, strict=False)), []
+    for index in derivative.open.indices:
+        if not derivative.open.of_results:
+            shape, kind = parameters[index].shape[len(batch) :], parameters[index].dtype
+        elif isinstance(measurement := job.outputs[index][0], CountsMP):
+            shape, kind = (len(known_keys(measurement)),), int
+        else:
+            shape = measurement.shape(job.outputs[index][1], len(job.tape.site_of))
+            kind = measurement.numeric_type
+        shapes.append(jax.core.ShapedArray((*batch, *shape), jax.dtypes.canonicalize_dtype(kind)))
+    return shapes
 
 
-def _keys_of(measurement: CountsMP) -> list[str] | None:
-    """The keys of counts, if they are known before the run."""
-    width = len(measurement.wires)
-    known = measurement.all_outcomes and measurement.obs is None and width <= limits.MAX_STATE_WIRES
-    return [f"{outcome:0{width}b}" for outcome in range(2**width)] if known else None
+def _on_host(derivative: Derivative, arguments: Tensors) -> Tensors:
+    derivative.job.forget_shots()  # a compiled function keeps its job from call to call
+    shapes = _shapes(*arguments, derivative=derivative)
+    pairs = zip(derivative([to_numpy(argument) for argument in arguments]), shapes, strict=True)
+    return [np.asarray(output, shape.dtype).reshape(shape.shape) for output, shape in pairs]
 
 
-def _require_fixed_shapes(job: Job) -> None:
-    for measurement, _ in job.outputs:
-        if isinstance(measurement, CountsMP) and not _keys_of(measurement):
-            raise DeviceError(
-                f"{measurement} is not supported under jax.jit or jax.vmap, which need to know its "
-                "keys in advance. Use qml.sample or qml.probs."
-            )
+def _now(*arguments: TensorLike, derivative: Derivative) -> Tensors:
+    if not arguments:  # a user's own measurement need not know its shape
+        return [jnp.asarray(output) for output in derivative([])]
+    return [
+        jnp.asarray(output) for output in _on_host(derivative, list(map(jnp.asarray, arguments)))
+    ]
+
+
+def _compiled(*arguments: TensorLike, derivative: Derivative) -> Tensors:
+    derivative.require_allowed()  # within the callback, JAX would wrap the error in its own
+    # XLA may merge pure calls, or move them out of a loop, and so repeat their shots.
+    callback = io_callback if derivative.job.is_random else jax.pure_callback
+    shapes = _shapes(*arguments, derivative=derivative)
+    return list(callback(lambda *given: _on_host(derivative, given), shapes, *arguments))
+
+
+def _batched(
+    arguments: Tensors, axes: Sequence[int | None], *, derivative: Derivative
+) -> tuple[Tensors, list[int]]:
+    derivative.job.require_no_tables(_NEEDS_SHAPES)
+    moved = [
+        jnp.expand_dims(argument, 0) if axis is None else jnp.moveaxis(argument, axis, 0)
+        for argument, axis in zip(arguments, axes, strict=True)
+    ]
+    outputs = _call(replace(derivative, batch_axes=derivative.batch_axes + 1), moved)
+    derivative.job.tables = {}
+    return outputs, [0] * len(outputs)
+
+
+def _pushforward(
+    arguments: Tensors, tangents: Tensors, *, derivative: Derivative
+) -> tuple[Tensors, Tensors]:
+    outputs = _call(derivative, arguments)
+    changes = derivative.pushforward(arguments, list(map(_unless_zero, tangents)), _call)
+    return outputs, [
+        ad.Zero(jax.typeof(output).to_tangent_aval()) if change is None else change
+        for output, change in zip(outputs, changes, strict=True)
+    ]
+
+
+def _transposed(cotangents: Tensors, *arguments: TensorLike, derivative: Derivative) -> Tensors:
+    needed = list(map(ad.is_undefined_primal, arguments))
+    gradients = derivative.pullback(arguments, list(map(_unless_zero, cotangents)), needed, _call)
+    return [
+        None if gradient is None else _summed_to(gradient, argument.aval.shape)
+        for gradient, argument in zip(gradients, arguments, strict=True)
+    ]
+
+
+def _summed_to(gradient: jax.Array, shape: Sequence[int]) -> jax.Array:
+    spread = [axis for axis, length in enumerate(shape) if length != gradient.shape[axis]]
+    return gradient.sum(spread, keepdims=True) if spread else gradient
+
+
+def _unless_zero(tangent: TensorLike) -> TensorLike:
+    return None if isinstance(tangent, ad.Zero) or tangent.dtype == jax.dtypes.float0 else tangent
+
+
+_primitive.def_impl(_now)
+_primitive.def_abstract_eval(_shapes)
+mlir.register_lowering(_primitive, mlir.lower_fun(_compiled, multiple_results=True))
+batching.primitive_batchers[_primitive] = _batched
+ad.primitive_jvps[_primitive] = _pushforward
+ad.primitive_transposes[_primitive] = _transposed

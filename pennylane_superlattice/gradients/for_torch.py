@@ -1,65 +1,93 @@
-"""Where Torch meets a job."""
+"""Where Torch meets a job: one function, with a rule for each of Torch's transformations."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 import torch
 from pennylane.exceptions import DeviceError
-from pennylane.typing import Result, TensorLike
+from pennylane.typing import Result
+from torch.autograd.function import FunctionCtx
+from torch.fx.experimental.proxy_tensor import get_proxy_mode
 
-from pennylane_superlattice.gradients.allowed import FIRST_DERIVATIVES_ONLY
-from pennylane_superlattice.gradients.jobs import Job, has_derivative
-from pennylane_superlattice.parameters import to_numpy
+from pennylane_superlattice.gradients.derivatives import Derivative, Tensors
+from pennylane_superlattice.gradients.jobs import Job
+from pennylane_superlattice.parameters import to_numpy, uncompiled
 
-
-def evaluate(job: Job, values: Sequence[TensorLike]) -> list[Result]:
-    """A job's results, which Torch can differentiate."""
-    device = next((value.device for value in values if torch.is_tensor(value)), None)
-    plain = job.run(values)
-    results = [
-        r if isinstance(r, dict) else torch.tensor(np.array(r), device=device) for r in plain
-    ]
-    outputs = {index: results[index] for index, r in enumerate(plain) if has_derivative(r)}
-    if outputs:
-        for index, attached in zip(outputs, _Attach.apply(job, outputs, *values), strict=True):
-            results[index] = attached
-    return results
+is_traced = torch.is_tensor
 
 
-class _Attach(torch.autograd.Function):
+def evaluate(job: Job, traced: Tensors) -> list[Result]:
+    """A job's results, which Torch can differentiate, batch and trace."""
+    if get_proxy_mode() is not None:
+        raise DeviceError(
+            "torch.export and make_fx are not supported: their graphs hold only Torch's own "
+            "operations, and would keep this result as a constant. Use torch.jit.trace."
+        )
+    if torch.jit.is_tracing():
+        job.require_no_tables("torch.jit.trace")
+    # The copies let the user change a tensor before the backward pass.
+    outputs = _call(Derivative.results_of(job), [tensor.clone() for tensor in traced])
+    return job.with_tables(outputs, traced=torch.jit.is_tracing() or not job.tables)
+
+
+def _call(derivative: Derivative, arguments: Tensors) -> Tensors:
+    if not any(map(torch._C._functorch.is_legacy_batchedtensor, arguments)):
+        return list(_Function.apply(derivative, *arguments))
+    # vectorize=True and is_grads_batched=True use an older vmap, which asks for no rule.
+    level = torch._C._vmapmode_increment_nesting() - 1
+    torch._C._vmapmode_decrement_nesting()
+    opened = [torch._remove_batch_dim(argument, level, 1, 0) for argument in arguments]
+    outputs = _Function.apply(replace(derivative, batch_axes=derivative.batch_axes + 1), *opened)
+    return [torch._add_batch_dim(output, 0, level) for output in outputs]
+
+
+class _Function(torch.autograd.Function):
     @staticmethod
-    def forward(ctx: Any, job: Job, outputs: dict[int, torch.Tensor], *values: TensorLike) -> Any:
-        ctx.job, ctx.outputs = job, list(outputs)
-        ctx.constants = [None if torch.is_tensor(value) else value for value in values]
-        ctx.save_for_backward(*filter(torch.is_tensor, values))
-        return tuple(outputs.values())
+    def forward(derivative: Derivative, *arguments: torch.Tensor) -> tuple[torch.Tensor, ...]:
+        device = arguments[0].device if arguments else None
+        found = uncompiled(derivative.__call__)([to_numpy(argument) for argument in arguments])
+        outputs = [torch.tensor(np.array(output), device=device) for output in found]
+        if derivative.open.of_results:
+            return tuple(outputs)
+        parameters = dict(zip(derivative.job.traced, arguments, strict=False))
+        return tuple(map(torch.Tensor.to, outputs, map(parameters.get, derivative.open.indices)))
 
     @staticmethod
-    def backward(ctx: Any, *cotangents: torch.Tensor) -> tuple[torch.Tensor | None, ...]:
-        job, saved = ctx.job, iter(ctx.saved_tensors)
-        values = [next(saved) if constant is None else constant for constant in ctx.constants]
-        moving = [index for index, needed in enumerate(ctx.needs_input_grad[2:]) if needed]
-        pairs = zip(ctx.outputs, cotangents, strict=True)
-        used = {index: c for index, c in pairs if c.requires_grad or c.any()}
-        job.require_allowed(moving, list(used))
+    def setup_context(ctx: FunctionCtx, inputs: Tensors, output: Tensors) -> None:
+        ctx.derivative, *arguments = inputs
+        ctx.save_for_backward(*arguments)
+        ctx.save_for_forward(*arguments)
+        ctx.set_materialize_grads(False)
+
+    @staticmethod
+    def backward(ctx: FunctionCtx, *cotangents: torch.Tensor | None) -> Tensors:
         # Torch's gradients are d/dRe + i d/dIm: the conjugate of ours.
-        if not job.is_adjoint:
-            gradients = [
-                sum(
-                    (c.conj() * slope).sum().real
-                    for c, slope in zip(used.values(), column, strict=True)
-                )
-                for column in job.columns(values, moving, list(used), evaluate)
-            ]
-        elif torch.is_grad_enabled():  # in a backward pass, this means create_graph=True
-            raise DeviceError(FIRST_DERIVATIVES_ONLY)
-        else:
-            conjugates = [to_numpy(cotangent).conj() for cotangent in cotangents]
-            found = job.vjp(job.differentiator(values, moving), conjugates)
-            gradients = [np.array(gradient.conj()) for gradient in found]
-        shaped = {
-            index: torch.as_tensor(gradient).to(values[index])
-            for index, gradient in zip(moving, gradients, strict=True)
-        }
-        return None, None, *map(shaped.get, range(len(values)))
+        given = [None if cotangent is None else _conjugate(cotangent) for cotangent in cotangents]
+        arguments = ctx.saved_tensors
+        gradients = ctx.derivative.pullback(arguments, given, ctx.needs_input_grad[1:], _call)
+        return None, *(
+            None if gradient is None else _conjugate(gradient).sum_to_size(argument.shape)
+            for gradient, argument in zip(gradients, arguments, strict=True)
+        )
+
+    @staticmethod
+    def jvp(ctx: FunctionCtx, _: None, *tangents: torch.Tensor | None) -> Tensors:
+        return tuple(ctx.derivative.pushforward(ctx.saved_tensors, tangents, _call))
+
+    @staticmethod
+    def vmap(
+        info: object, axes: Sequence[int | None], derivative: Derivative, *arguments: torch.Tensor
+    ) -> tuple[Tensors, tuple[int, ...]]:
+        derivative.job.require_no_tables("torch.vmap")
+        moved = [
+            argument.unsqueeze(0) if axis is None else argument.movedim(axis, 0)
+            for argument, axis in zip(arguments, axes[1:], strict=True)
+        ]
+        outputs = _call(replace(derivative, batch_axes=derivative.batch_axes + 1), moved)
+        derivative.job.tables = {}
+        return tuple(outputs), (0,) * len(outputs)
+
+
+def _conjugate(tensor: torch.Tensor) -> torch.Tensor:
+    return tensor.conj_physical() if tensor.is_complex() else tensor

@@ -1,37 +1,38 @@
-"""A lowered tape as a function from parameters to a flat list of results, with its derivatives."""
+"""A lowered tape as a function from parameters to a flat list of results, with its derivatives.
+
+All here is NumPy. A *direction* gives an array for each of some parameters, by their numbers.
+"""
 
 import contextlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, Protocol, TypeAlias
+import functools
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from typing import Protocol, TypeAlias
 
 import numpy as np
 import pennylane as qml
-from numpy.typing import NDArray
-from pennylane.exceptions import DeviceError
-from pennylane.measurements import MeasurementProcess, VarianceMP
+from pennylane.exceptions import DeviceError, QuantumFunctionError
+from pennylane.measurements import CountsMP, MeasurementProcess
 from pennylane.typing import Result, TensorLike
 
 from pennylane_superlattice.errors import as_device_errors
 from pennylane_superlattice.gradients.adjoint import Differentiator
-from pennylane_superlattice.gradients.allowed import (
-    ADJOINT,
-    Method,
-    require_allowed,
-    require_resolved,
-)
-from pennylane_superlattice.gradients.shift_rules import Rule, shift_rule
+from pennylane_superlattice.gradients.allowed import ADJOINT, Method, require_allowed
+from pennylane_superlattice.gradients.shifted import ShiftedRuns
 from pennylane_superlattice.lowering.leaves import Values
 from pennylane_superlattice.lowering.tapes import LoweredTape
-from pennylane_superlattice.parameters import to_numpy
-from superlattice.interface import Apparatus, Experiment, with_progress
+from pennylane_superlattice.parameters import slope_of, to_numpy
+from superlattice.interface import Apparatus, Experiment, arrays, limits
 
-Evaluate: TypeAlias = Callable[["Job", Sequence[TensorLike]], list[Result]]
-"""Runs a job within one framework, so that it can differentiate the results."""
+Arrays: TypeAlias = Mapping[int, arrays.NumberArray]
 
+_HIGHEST_ADJOINT_ORDER = 3  # each beyond the first costs three of the sixteen digits
 _WHILE_SHIFTED = (
     "This gradient method moves one parameter at a time, which a gate that is written in pieces "
     "does not allow: write it as one gate, such as IsingXY, or use diff_method='adjoint'. "
+)
+_WHILE_CURVED = (
+    "A higher derivative moves the parameters a little, and they must stay valid: differentiate by "
+    "angles, not by single entries of a matrix or single pieces of a gate. "
 )
 
 
@@ -50,133 +51,201 @@ class Runner(Protocol):
         """Tell the device's tracker."""
 
 
-@dataclass(eq=False)
 class Job:
-    """A tape on a device. ``order`` counts the derivatives that this run is already a part of."""
+    """A tape on a device, whose ``traced`` parameters a framework passes in at each call.
 
-    tape: LoweredTape
-    device: Runner
-    method: Method
-    order: int = 0
-    _latest: tuple[Any, Differentiator] | None = field(default=None, init=False)
+    Attributes:
+        outputs: The measurement and the number of shots behind each result.
+        expected: The parameters by which a gradient is sure to follow, and will share the run.
+        tables: The counts of the latest run, which are no arrays.
+    """
+
+    def __init__(
+        self,
+        tape: LoweredTape,
+        device: Runner,
+        method: Method,
+        values: Sequence[TensorLike],
+        traced: Sequence[int],
+    ) -> None:
+        self.tape, self._device, self._method, self.traced = tape, device, method, tuple(traced)
+        self.outputs = [(m, shots) for shots in tape.shots or [None] for m in tape.measurements]
+        self.expected: Sequence[int] = ()
+        self.tables: dict[int, Result] = {}
+        # Derivatives are taken later, when the user may have changed an array.
+        constant = np.array if traced else np.asarray
+        numbers = set(range(len(values))) - set(traced)
+        self._constants = {index: constant(to_numpy(values[index])) for index in numbers}
+        self._latest: tuple[Hashable, Differentiator | ShiftedRuns] | None = None
 
     @property
-    def is_adjoint(self) -> bool:
-        """Whether derivatives come from `differentiator`, and not from `columns`."""
-        return self.method == ADJOINT
+    def is_random(self) -> bool:
+        """Whether two runs differ."""
+        apparatus = self._device.apparatus_for(self.tape)
+        return bool(self.tape.shots) or (apparatus is not None and apparatus.is_random)
 
-    @property
-    def outputs(self) -> list[tuple[MeasurementProcess, int | None]]:
-        """The measurement and the number of shots behind each result."""
-        return [(m, shots) for shots in self.tape.shots or [None] for m in self.tape.measurements]
+    @functools.cached_property
+    def inexact_outputs(self) -> tuple[int, ...]:
+        """The results that are real or complex numbers, and so may have a derivative."""
+        return tuple(index for index, (m, _) in enumerate(self.outputs) if _is_inexact(m))
 
-    def run(self, values: Sequence[TensorLike], moving: Sequence[int] = ()) -> list[Result]:
-        """The results, outside any framework. A gradient by ``moving`` will share this run."""
-        arrays, compiled = [to_numpy(value) for value in values], None
-        if moving and self.is_adjoint:
+    def values_with(self, traced: Arrays) -> Values:
+        """All the parameters."""
+        values = self._constants | dict(traced)
+        return [values[index] for index in range(len(values))]
+
+    def run(self, values: Values) -> list[Result]:
+        """The results."""
+        compiled = None
+        self.forget_shots()
+        if self.expected and self._method == ADJOINT:
             with contextlib.suppress(DeviceError):  # it is refused if it is really asked for
-                self.require_allowed(moving, ())
-                compiled = self.differentiator(arrays, moving).experiment
+                self.require_allowed(self.expected, ())
+                compiled = self._differentiator(values, self.expected).experiment
         with self._working():
-            return self.device.run_lowered(self.tape, arrays, compiled)
+            return self._device.run_lowered(self.tape, values, compiled)
+
+    def forget_shots(self) -> None:
+        """Have the next derivative draw new ones. Until then, a Jacobian's rows share them."""
+        if self.tape.shots:
+            self._latest = None
+
+    def arrays_of(self, results: Sequence[Result]) -> Values:
+        """The results as arrays. Counts go to `tables`, and leave those of their `known_keys`."""
+        self.tables = {i: result for i, result in enumerate(results) if isinstance(result, dict)}
+        return [
+            np.array([result[key] for key in known_keys(measurement)], dtype=int)
+            if isinstance(result, dict)
+            else np.asarray(result)
+            for result, (measurement, _) in zip(results, self.outputs, strict=True)
+        ]
+
+    def require_no_tables(self, under: str) -> None:
+        """Refuse counts whose keys only a run can tell."""
+        for measurement, _ in self.outputs:
+            if isinstance(measurement, CountsMP) and not known_keys(measurement):
+                raise DeviceError(
+                    f"{measurement} is not supported under {under}, where its keys must be known "
+                    "in advance. Use qml.sample or qml.probs."
+                )
+
+    def with_tables(self, outputs: Sequence[TensorLike], *, traced: bool) -> list[Result]:
+        """The inverse of `arrays_of`. If the outputs are ``traced``, there was no single run."""
+        return [
+            output
+            if not isinstance(measurement, CountsMP)
+            else dict(zip(known_keys(measurement), output, strict=True))
+            if traced
+            else self.tables[index]
+            for index, (output, (measurement, _)) in enumerate(
+                zip(outputs, self.outputs, strict=True)
+            )
+        ]
 
     def require_allowed(self, moving: Sequence[int], used: Sequence[int]) -> None:
         """Refuse to differentiate the results ``used`` by the parameters ``moving``, if need be."""
-        outputs, apparatus = self.outputs, self.device.apparatus_for(self.tape)
+        apparatus = self._device.apparatus_for(self.tape)
         with self._working():
-            measurements = [outputs[index][0] for index in used]
-            require_allowed(self.method, self.tape, moving, measurements, apparatus)
+            measurements = [self.outputs[index][0] for index in used]
+            require_allowed(self._method, self.tape, moving, measurements, apparatus)
 
-    def differentiator(self, values: Sequence[TensorLike], moving: Sequence[int]) -> Differentiator:
-        """The adjoint method at some values. A Jacobian asks again for each of its rows."""
-        arrays = [to_numpy(value) for value in values]
-        key = [(a.shape, a.dtype, a.tobytes()) for a in arrays], tuple(moving)
-        latest = self._latest
+    def changes(self, values: Values, directions: Sequence[Arrays], used: Sequence[int]) -> Values:
+        """The derivative of some results along all the directions in turn."""
+        self.require_allowed([index for own in directions for index in own], used)
+        if self._method != ADJOINT:
+            with self._working(_WHILE_SHIFTED):
+                return self._shifted_runs(values).along(directions, used)
+        self._device.track(jvp_batches=1, jvps=1)
+        first, *others = directions
+
+        def changes(at: Values) -> Values:
+            return self._differentiator(at, list(first)).jvp(list(first.values()), used)
+
+        return self._along(changes, values, others)
+
+    def gradients(
+        self, values: Values, directions: Sequence[Arrays], cotangents: Arrays, by: Sequence[int]
+    ) -> Values:
+        """The gradient of ``Re Σ cotangents · changes``, as d/dRe - i d/dIm."""
+        cotangents = {index: own for index, own in cotangents.items() if own.any()}
+        self.require_allowed([*by, *(i for own in directions for i in own)], list(cotangents))
+        if not cotangents:
+            return [
+                np.zeros_like(values[index], np.result_type(values[index], 1.0)) for index in by
+            ]
+        if self._method != ADJOINT:
+            with self._working(_WHILE_SHIFTED):
+                return self._shifted_runs(values).gradients(directions, cotangents, by)
+        self._device.track(vjp_batches=1, vjps=1)
+        return self._along(
+            lambda at: self._differentiator(at, by).vjp(cotangents), values, directions
+        )
+
+    def _along(
+        self, function: Callable[[Values], Values], values: Values, directions: Sequence[Arrays]
+    ) -> Values:
+        """Differentiate what the adjoint method gives, by extrapolated differences of it."""
+        if not directions:
+            with self._working():
+                return function(values)
+        if len(directions) >= _HIGHEST_ADJOINT_ORDER:
+            raise DeviceError(
+                f"Adjoint differentiation is not supported beyond order {_HIGHEST_ADJOINT_ORDER}. "
+                "Use diff_method='parameter-shift'."
+            )
+        direction, *others = directions
+        size = max(float(np.abs(own).max()) for own in direction.values()) or 1.0
+
+        def moved(step: float) -> Values:
+            at = [
+                value + np.float64(step / size) * direction[index] if index in direction else value
+                for index, value in enumerate(values)
+            ]
+            return self._along(function, [np.asarray(value) for value in at], others)
+
+        try:
+            return [size * slope for slope in slope_of(moved, "The circuit")]
+        except DeviceError as error:
+            raise DeviceError(f"{_WHILE_CURVED}{error}") from error
+
+    def _differentiator(self, values: Values, moving: Sequence[int]) -> Differentiator:
+        """A Jacobian asks again for each of its rows, so the latest is kept."""
+        key, latest = (self._key(values), tuple(moving)), self._latest
         if latest is None or latest[0] != key:
-            apparatus = self.device.apparatus_for(self.tape)
+            apparatus = self._device.apparatus_for(self.tape)
             assert apparatus is not None
             with self._working():
-                latest = self._latest = key, Differentiator(self.tape, arrays, moving, apparatus)
+                latest = self._latest = key, Differentiator(self.tape, values, moving, apparatus)
+        assert isinstance(latest[1], Differentiator)
         return latest[1]
 
-    def vjp(self, differentiator: Differentiator, cotangents: Values) -> list[NDArray[Any]]:
-        """The adjoint method's gradients."""
-        self.device.track(vjp_batches=1, vjps=1)
-        with self._working():
-            return differentiator.vjp(cotangents)
+    def _shifted_runs(self, values: Values) -> ShiftedRuns:
+        key, latest = self._key(values), self._latest
+        if latest is None or latest[0] != key:
+            run = functools.partial(self._device.run_lowered, compiled=None)
+            latest = self._latest = key, ShiftedRuns(self.tape, values, self._method, run)
+        assert isinstance(latest[1], ShiftedRuns)
+        return latest[1]
 
-    def jvp(self, differentiator: Differentiator, tangents: Values) -> list[NDArray[Any]]:
-        """The adjoint method's changes of the results."""
-        self.device.track(jvp_batches=1, jvps=1)
-        with self._working():
-            return differentiator.jvp(tangents)
-
-    def columns(
-        self,
-        values: Sequence[TensorLike],
-        moving: Sequence[int],
-        used: Sequence[int],
-        evaluate: Evaluate,
-    ) -> list[list[TensorLike]]:
-        """For each moving parameter, the derivative of each used result, from shifted runs.
-
-        The runs go through the framework again, so the derivatives have derivatives of their own.
-        """
-        own = self.tape.measurements
-        variances = [
-            i for i, m in enumerate(own) if self.method.shifts and isinstance(m, VarianceMP)
-        ]
-        with qml.QueuingManager.stop_recording():
-            job = replace(self, tape=self.tape.with_means_of(variances), order=self.order + 1)
-        width, unshifted = len(own) + len(variances), list[Result]()
-
-        def run(index: int, shift: float) -> list[Result]:
-            if shift:
-                return evaluate(job, [*values[:index], values[index] + shift, *values[index + 1 :]])
-            unshifted.extend(() if unshifted else evaluate(job, values))
-            return unshifted
-
-        def linear(results: list[Result], output: int) -> TensorLike:
-            """A variance is not linear in the state, but the spread around a fixed mean is."""
-            row, index = divmod(output, len(own))
-            if index not in variances:
-                return results[row * width + index]
-            mean = row * width + len(own) + variances.index(index)
-            return results[row * width + index] + (results[mean] - run(0, 0)[mean]) ** 2
-
-        columns = []
-        for index in with_progress(moving, len(moving), "shifting parameters"):
-            runs = [
-                (weight, run(index, shift)) for weight, shift in self._rule(index, values[index])
-            ]
-            runs = runs or [(0.0, run(index, 0))]
-            columns.append([sum(w * linear(results, at) for w, results in runs) for at in used])
-        return columns
-
-    def _rule(self, index: int, value: TensorLike) -> Rule:
-        if self.method.shifts:
-            with self._working():
-                rule = shift_rule(self.tape.parameter(index))
-            assert rule is not None
-            return rule
-        options = {"h": 1e-7, "approx_order": 1, "strategy": "forward", **self.method.options}
-        single = qml.math.get_dtype_name(value) in ("float32", "complex64")
-        require_resolved(
-            self.method, shots=bool(self.tape.shots), single_precision=single, order=self.order + 1
-        )
-        weights, steps = qml.gradients.finite_diff_coeffs(
-            1, options["approx_order"], options["strategy"]
-        )
-        step = options["h"]
-        return list(zip((weights / step).tolist(), (steps * step).tolist(), strict=True))
+    def _key(self, values: Values) -> Hashable:
+        return tuple((values[index].dtype, values[index].tobytes()) for index in self.traced)
 
     @contextlib.contextmanager
-    def _working(self) -> Iterator[None]:
-        context = _WHILE_SHIFTED if self.order else ""
+    def _working(self, context: str = "") -> Iterator[None]:
         with as_device_errors(context), qml.QueuingManager.stop_recording():
             yield
 
 
-def has_derivative(result: Result) -> bool:
-    """Whether a result is an array of real or complex numbers."""
-    return not isinstance(result, dict) and np.asarray(result).dtype.kind in "fc"
+def known_keys(measurement: MeasurementProcess) -> list[str]:
+    """The keys of counts, if they are known before the run."""
+    width = len(measurement.wires)
+    known = measurement.all_outcomes and measurement.obs is None and width <= limits.MAX_STATE_WIRES
+    return [f"{outcome:0{width}b}" for outcome in range(2**width)] if known else []
+
+
+def _is_inexact(measurement: MeasurementProcess) -> bool:
+    with contextlib.suppress(QuantumFunctionError):  # a user's own kind may not say
+        return not isinstance(measurement, CountsMP) and np.issubdtype(
+            measurement.numeric_type, np.inexact
+        )
+    return True

@@ -12,7 +12,8 @@ from pennylane.tape import QuantumScript
 from pennylane.typing import Result, TensorLike
 
 from pennylane_superlattice.gradients import allowed
-from pennylane_superlattice.gradients.jobs import Job
+from pennylane_superlattice.gradients.jobs import Job, Runner
+from pennylane_superlattice.lowering.tapes import LoweredTape
 from pennylane_superlattice.parameters import framework_of
 
 PLAN = "superlattice_plan"
@@ -34,20 +35,29 @@ class Plan:
     method: allowed.Method
     framework: str | None = None
 
-    def evaluate(self, job: Job, values: Sequence[TensorLike]) -> list[Result]:
-        """A job's results, as arrays of the framework."""
+    def evaluate(
+        self,
+        tape: LoweredTape,
+        values: Sequence[TensorLike],
+        device: Runner,
+        method: allowed.Method,
+    ) -> list[Result]:
+        """A tape's results at some values, as arrays of the framework."""
         framework = self.framework or min(
             set(map(framework_of, values)) | {"numpy"},
             key=lambda name: (name == "numpy", name == "autograd"),
         )
         if framework == "numpy":
-            return job.run(values)
+            job = Job(tape, device, method, values, ())
+            return job.run(job.values_with({}))
         if framework not in ("autograd", "jax", "torch"):
             raise DeviceError(
                 f"The interface {framework} is not supported: use autograd, JAX or Torch."
             )
         boundary = importlib.import_module(f"pennylane_superlattice.gradients.for_{framework}")
-        return list(boundary.evaluate(job, values))
+        traced = {index: value for index, value in enumerate(values) if boundary.is_traced(value)}
+        job = Job(tape, device, method, values, list(traced))
+        return list(boundary.evaluate(job, list(traced.values())))
 
 
 def method_of(config: ExecutionConfig) -> allowed.Method | None:

@@ -23,6 +23,7 @@ from pennylane_superlattice.lowering.leaves import (
     batch_axes,
     operations_of,
 )
+from pennylane_superlattice.parameters import slope_of
 from superlattice.interface import arrays, inputs, limits, modifiers
 from superlattice.interface import operations as ops
 
@@ -63,7 +64,7 @@ class ByMatrix(Leaf):
     def _slope(
         self, values: Values, index: int, entry: int, matrix: NDArray[Any]
     ) -> arrays.ComplexArray:
-        """Extrapolated central differences of the gate's own matrix, good to about 1e-11."""
+        """The derivative of the gate's own matrix, from differences."""
         value = values[index]
         if np.iscomplexobj(value):
             raise DeviceError(
@@ -72,20 +73,10 @@ class ByMatrix(Leaf):
             )
         direction = np.eye(1, value.size, entry).reshape(value.shape)
 
-        def difference(step: float) -> arrays.ComplexArray:
-            up, down = (
-                self.matrix([*values[:index], value + move * direction, *values[index + 1 :]])
-                for move in (step, -step)
-            )
-            return np.asarray((up - down) / (2 * step), dtype=complex)
+        def moved(step: float) -> Values:
+            return [self.matrix([*values[:index], value + step * direction, *values[index + 1 :]])]
 
-        for step in (2.0**-10, 2.0**-14, 2.0**-18):
-            fine, coarse = difference(step), difference(2 * step)
-            if np.abs(fine - coarse).max() <= 1e-5 * max(1, np.abs(fine).max()):
-                return (4 * fine - coarse) / 3
-        raise DeviceError(
-            f"{self.name} cannot be differentiated at {value}: its matrix is not smooth there."
-        )
+        return np.asarray(slope_of(moved, self.name)[0], dtype=complex)
 
 
 @dataclass(frozen=True, eq=False)

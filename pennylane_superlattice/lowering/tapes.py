@@ -5,6 +5,7 @@ import itertools
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from numbers import Number
 
 import pennylane as qml
 from pennylane.exceptions import DeviceError
@@ -27,6 +28,7 @@ from pennylane_superlattice.lowering.rules import Lowering, is_regular
 from superlattice.interface import UnsupportedCircuitError
 from superlattice.interface import operations as ops
 
+_WireOrders = tuple[Sequence[Hashable], Sequence[Hashable]]
 _WITHOUT_WIRES = (qml.Barrier, qml.WireCut)  # default.qubit drops these before it counts wires
 
 
@@ -73,7 +75,8 @@ class LoweredTape:
         bound = []
         for measurement, indices in zip(self.measurements, self.observed, strict=True):
             own = [values[index][()] for index in indices]
-            if own and qml.math.get_interface(*measurement.obs.data) not in ("numpy", "scipy"):
+            # A plain number cannot be traced, nor changed by the user since the call.
+            if own and not all(isinstance(datum, Number) for datum in measurement.obs.data):
                 measurement = copy.copy(measurement)
                 measurement.obs = qml.ops.functions.bind_new_parameters(measurement.obs, own)
             bound.append(measurement)
@@ -97,9 +100,9 @@ class LoweredTape:
         return [(leaf, index) for leaf in self.leaves for index in range(len(leaf.values))]
 
 
-def lower_tape(tape: QuantumScript, wires: Wires | None, lowering: Lowering) -> LoweredTape:
-    """Lower a tape for a device that has these ``wires``, or none."""
-    lattice, listed = (wires, wires) if wires else _wire_orders(tape)
+def lower_tape(tape: QuantumScript, orders: _WireOrders, lowering: Lowering) -> LoweredTape:
+    """Lower a tape onto wires with these `wire_orders`."""
+    lattice, listed = orders
     operations, leaves = list(tape.operations), list[Leaf]()
     first = operations[0] if operations and lowering.as_qubits else None
     if isinstance(first, qml.StatePrep) and not (lowering.shifting and is_regular(first.data[0])):
@@ -115,7 +118,8 @@ def lower_tape(tape: QuantumScript, wires: Wires | None, lowering: Lowering) -> 
                 "The result of a mid-circuit measurement or reset is not supported: atoms are "
                 "imaged once, at the end."
             )
-        data = () if measurement.obs is None else measurement.obs.data
+        fixed = measurement.obs is None or isinstance(measurement.obs, qml.SparseHamiltonian)
+        data = () if fixed else measurement.obs.data
         observed.append(range(len(values), len(values) + len(data)))
         values += data
         if measurement.obs is None and not measurement.wires:
@@ -128,8 +132,10 @@ def lower_tape(tape: QuantumScript, wires: Wires | None, lowering: Lowering) -> 
     )
 
 
-def _wire_orders(tape: QuantumScript) -> tuple[Sequence[Hashable], Sequence[Hashable]]:
-    """A tape's wires in the order of the lattice, and as ``default.qubit`` lists them."""
+def wire_orders(tape: QuantumScript, device_wires: Wires | None) -> _WireOrders:
+    """The wires in the order of the lattice, and as ``default.qubit`` lists them."""
+    if device_wires:
+        return device_wires, device_wires
     acting = (op for op in tape.operations if not isinstance(op, _WITHOUT_WIRES))
     acted_on = list(dict.fromkeys(wire for op in acting for wire in op.wires))
     wires = list(dict.fromkeys([*acted_on, *(w for m in tape.measurements for w in m.wires)]))

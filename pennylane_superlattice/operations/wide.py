@@ -21,11 +21,15 @@ class WideOperation(Operation):
 
     grad_method: str | None = None
 
-    @property
-    def hash(self) -> int:
-        """A hash of every entry."""
+    def __init__(self, *data: TensorLike, wires: WiresLike, id: str | None) -> None:
+        # PennyLane 0.46 has no id.
+        super().__init__(*data, wires=wires, **({} if id is None else {"id": id}))
+
+    def __hash__(self) -> int:
         contents = map(fingerprint, self.data)
         return hash((self.name, self.wires, tuple(self.hyperparameters.items()), *contents))
+
+    hash = property(__hash__, doc="A hash of every entry, as PennyLane asks for it before 0.46.")
 
     def label(
         self,

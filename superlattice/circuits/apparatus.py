@@ -33,7 +33,7 @@ from superlattice.inputs import as_integer
 from superlattice.native.calibration import Calibration, as_calibration
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program, join, with_phase
-from superlattice.noise.model import NOISELESS, NoiseModel, as_noise
+from superlattice.noise.model import NOISELESS, NoiseModel, as_noise, is_random
 from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.gases import as_statistics
 from superlattice.simulating.loadings import Loading, as_visibility
@@ -101,6 +101,11 @@ class Apparatus:
     def is_ideal(self) -> bool:
         """Whether atoms do exactly what the circuit says."""
         return self._is_pure and self.max_infidelity is None
+
+    @property
+    def is_random(self) -> bool:
+        """Whether the pulses differ from one run to the next."""
+        return is_random(self.noise)
 
     @property
     def _is_pure(self) -> bool:

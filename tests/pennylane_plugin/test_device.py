@@ -236,3 +236,24 @@ def test_misuse_of_the_transforms():
         ps.compile_program(circuit.func)
     with pytest.raises(DeviceError, match="Differentiate the original"):
         qml.grad(ps.to_native(circuit))(pnp.array(0.1))
+
+
+@pytest.mark.parametrize("wires", [None, 3])
+@pytest.mark.parametrize("name", ["superlattice.sim", "superlattice.qudit"])
+def test_snapshots_are_on_all_the_wires(name, wires):
+    def circuit():
+        qml.X(1)
+        qml.Snapshot("loaded")
+        qml.SISWAP([1, 0])
+        qml.Snapshot(measurement=qml.probs())
+        qml.SWAP([0, 2])
+        qml.Snapshot("loaded", measurement=qml.state())
+        return qml.probs()
+
+    found, expected = (
+        qml.snapshots(qml.QNode(circuit, qml.device(own, wires=wires)))()
+        for own in (name, "default.qubit")
+    )
+    assert found.keys() == expected.keys()
+    for tag in expected:
+        assert_close(found[tag], expected[tag])

@@ -23,7 +23,8 @@ from tests.pennylane_plugin.circuits import (
 )
 
 WIRES = list(range(4))
-FRAMEWORKS = ["autograd", "jax", "jit", "torch"]
+TORCH = pytest.param("torch", marks=pytest.mark.torch)
+FRAMEWORKS = ["autograd", "jax", "jit", TORCH]
 SHIFT = {"diff_method": "parameter-shift"}
 HOPS = [p(i) @ p(i + 1) for i in range(3) for p in (qml.X, qml.Y)]
 
@@ -191,7 +192,7 @@ SKEW = [1j * hermitian(4, seed) for seed in (1, 2)]
 PAIR = [scipy.linalg.block_diag(0.3j, 1j * hermitian(2, seed), 0.1j) for seed in (1, 2)]
 
 
-@pytest.mark.parametrize("framework", ["autograd", "jit", "torch"])
+@pytest.mark.parametrize("framework", ["autograd", "jit", TORCH])
 @pytest.mark.parametrize(
     ("gate", "atoms"),
     [
@@ -268,28 +269,6 @@ def test_one_pass_gives_all_gradients():
         gradient = qml.grad(qnode, argnums=0)(angles)
     assert (tracker.totals["executions"], tracker.totals["vjps"]) == (1, 1)
     assert_close(gradient, np.full(99, np.sin(1.5) ** 198 / np.tan(1.5)))
-
-
-def test_second_derivatives_are_right_or_refused():
-    def circuit(x):
-        qml.X(0)
-        qml.SingleExcitation(x, [0, 1])
-        return qml.expval(qml.Z(0))
-
-    assert_close(qml.grad(qml.grad(node(circuit, max_diff=2)))(pnp.array(0.7)), np.cos(0.7))
-    with pytest.raises(DeviceError, match="max_diff=2"):
-        qml.grad(qml.grad(node(circuit)))(pnp.array(0.7))
-
-
-def test_torch_refuses_a_second_derivative():
-    torch = pytest.importorskip("torch")
-
-    def circuit(x):
-        ansatz(x)
-        return qml.expval(qml.Z(1))
-
-    with pytest.raises(DeviceError, match="max_diff=2"):
-        torch.autograd.functional.hessian(node(circuit), torch.tensor(ANGLES))
 
 
 def test_vmap_of_a_gradient():

@@ -14,7 +14,7 @@ from pennylane.exceptions import DeviceError
 import pennylane_superlattice as ps
 import superlattice as sl
 from tests.oracles import assert_close, haar
-from tests.pennylane_plugin.test_gradients import FRAMEWORKS, by_differences, jacobian, node
+from tests.pennylane_plugin.test_gradients import FRAMEWORKS, TORCH, by_differences, jacobian, node
 
 SIM, QUDIT = "superlattice.sim", "superlattice.qudit"
 HOP = X(0) @ X(1) + Y(0) @ Y(1) + 0.5 * Z(0)
@@ -51,17 +51,13 @@ TRANSFORMATIONS = {"jit": jax.jit, "vmap": jax.vmap, "jacrev": jax.jacrev, "jacf
     ],
     ids="-".join,
 )
-def test_jax_transformations_compose_or_refuse(order, name, settings):
+def test_jax_transformations_compose(order, name, settings):
     found, expected = node(occupations, name, 2, **settings), exact_occupations
     for step in order:
         found, expected = TRANSFORMATIONS[step](found), TRANSFORMATIONS[step](expected)
     batches = order.count("vmap")
     angles = jnp.array([0.3, 0.9, -0.4, 2.0][: 2**batches]).reshape((2,) * batches)
-    if sum(step.startswith("jac") for step in order) > 1 and name == SIM and not settings:
-        with pytest.raises(DeviceError, match="max_diff=2"):
-            found(angles)
-    else:
-        assert_close(found(angles), expected(angles))
+    assert_close(found(angles), expected(angles))
 
 
 @pytest.mark.parametrize("framework", FRAMEWORKS)
@@ -161,7 +157,7 @@ def test_counts_and_samples_beside_a_gradient():
         jax.jit(qnode)(0.7)
 
 
-@pytest.mark.parametrize("framework", ["autograd", "jax", "torch"])
+@pytest.mark.parametrize("framework", ["autograd", "jax", TORCH])
 def test_second_derivatives_of_a_sum_and_a_variance(framework):
     def circuit(angle):
         split(angle)
