@@ -1,40 +1,67 @@
 """The disk cache of the kernels.
 
-It uses private parts of Numba. A release without them only costs speed.
+Numba watches only a kernel's own file, and reuses the names of its outdated machine code. It would
+then run that code after a helper in another file has changed, or after a write that failed half
+way. So each version of the sources gets a folder of its own.
 """
 
 import contextlib
 import functools
 import hashlib
+import os
+import shutil
+import sys
+import tempfile
 from pathlib import Path
 from typing import Any
+
+import numba
+
+_PACKAGE = Path(__file__).parent.parent
 
 
 def cache_on_disk(dispatcher: Any) -> None:
     """Keep what Numba compiles for later processes, if a folder can be written."""
-    with contextlib.suppress(Exception):
-        cache = _optional_cache()(dispatcher.py_func)
-        # Numba watches only the kernel's own file, and would run an outdated helper from another.
-        cache._cache_file._source_stamp = cache._cache_file._source_stamp, _kernel_sources()
-        dispatcher._cache = cache
+    if (folder := _folder()) is None:
+        return
+    chosen, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    with contextlib.suppress(Exception):  # a Numba without these private names only costs speed
+        dispatcher._cache = _optional_cache()(dispatcher.py_func)
+    numba.config.CACHE_DIR = chosen
 
 
 def is_cached(dispatcher: Any) -> bool:
     """Whether an earlier process has compiled a kernel."""
-    with contextlib.suppress(Exception):
-        return bool(dispatcher._cache._cache_file._load_index())
-    return False
+    folder, name = dispatcher.stats.cache_path, dispatcher.py_func.__qualname__
+    return folder is not None and any(Path(folder).glob(f"*.{name}-*.nbc"))
 
 
 @functools.cache
-def _kernel_sources() -> str:
-    """A digest of the files that machine code comes from."""
-    here, digest = Path(__file__).parent, hashlib.sha256()
-    for path in sorted(here.parent.rglob("*.py")):
+def _folder() -> Path | None:
+    """The first of Numba's own choices that can be written, and in it one for these sources."""
+    beside, home = _PACKAGE / "__pycache__", os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    name = f"superlattice-{sys.implementation.cache_tag}-{_digest()}"
+    for parent in filter(None, (numba.config.CACHE_DIR, beside, Path(home) / "numba")):
+        with contextlib.suppress(OSError, RuntimeError):  # the latter if there is no home
+            folder = Path(parent).expanduser() / name
+            if parent is beside and not folder.exists():  # no other installation uses these
+                for outdated in beside.glob(f"superlattice-{sys.implementation.cache_tag}-*"):
+                    if outdated != folder:
+                        shutil.rmtree(outdated, ignore_errors=True)
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            return folder
+    return None
+
+
+def _digest() -> str:
+    """It changes with all that machine code comes from, and whenever Numba would start anew."""
+    digest = hashlib.sha256(numba.__version__.encode())
+    for path in sorted(_PACKAGE.rglob("*.py")):
         source = path.read_bytes()
-        if path.parent == here or b"superlattice.acceleration.jit" in source:
-            digest.update(source)
-    return digest.hexdigest()
+        if path.parent.name == "acceleration" or b"superlattice.acceleration.jit" in source:
+            digest.update(source + str(path.stat().st_mtime_ns).encode())
+    return digest.hexdigest()[:16]
 
 
 @functools.cache

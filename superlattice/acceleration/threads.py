@@ -9,9 +9,8 @@ and learns from it when to give up. *Work* is counted in complex multiplications
 does about a billion a second.
 """
 
-import atexit
+import contextlib
 import os
-import sys
 import threading
 import time
 from collections.abc import Callable, Sequence
@@ -75,7 +74,7 @@ def map_in_threads(
     results: list[Any] = [None] * len(items)
     failures: list[BaseException] = []
 
-    def serve(watch: FloatArray) -> None:
+    def serve(watch: FloatArray, ended: threading.Event) -> None:
         _this_thread.watch = watch
         try:
             for index, item in pending:
@@ -86,28 +85,39 @@ def map_in_threads(
             watches[:, _STOP] = 1
         finally:
             del _this_thread.watch
+            ended.set()
 
     # Short work needs no watching, and threads that a sleeping caller starts may share one core.
     joining_in = work < _WORK_TO_WATCH
-    pool = [
-        threading.Thread(None, serve, __name__, (watch,), daemon=True)
-        for watch in watches[int(joining_in) :]
-    ]
+    pool: dict[threading.Thread, threading.Event] = {}  # an interrupted join would say "ended"
+    for watch in watches[int(joining_in) :]:
+        ended = threading.Event()
+        pool[threading.Thread(None, serve, __name__, (watch, ended), daemon=True)] = ended
     try:
         with Bar(description, work if counted else None) as bar:
             for thread in pool:
                 thread.start()
             if joining_in:
-                serve(watches[0])
-            for thread in pool:
-                while thread.is_alive():
-                    thread.join(0.1)
+                serve(watches[0], threading.Event())
+            for ended in pool.values():
+                while not ended.wait(0.1):
                     bar.show(watches[:, _DONE].sum())
-    finally:
+    except BaseException:
         watches[:, _STOP] = 1
+        _outwait([ended for thread, ended in pool.items() if thread.ident], description)
+        raise
     if failures:
         raise failures[0]
     return results
+
+
+def _outwait(running: Sequence[threading.Event], description: str) -> None:
+    """Leave no thread behind: OpenBLAS can hang if Python forks or exits during a call."""
+    with Bar(f"stopping when {description} ends", None) as bar:
+        while not all(ended.is_set() for ended in running):
+            with contextlib.suppress(KeyboardInterrupt):
+                time.sleep(0.002)
+                bar.show(0)
 
 
 def watched(function: Callable[[], _Result], description: str, work: float) -> _Result:
@@ -116,16 +126,8 @@ def watched(function: Callable[[], _Result], description: str, work: float) -> _
 
 
 def waited_for(function: Callable[[], _Result], description: str, work: float) -> _Result:
-    """Call NumPy's linear algebra. Nothing can stop it, so Ctrl-C leaves it to end by itself."""
+    """Call NumPy's linear algebra under a bar. Nothing can stop it, so Ctrl-C acts when it ends."""
     return map_in_threads(lambda _: function(), [None], description, work, counted=False)[0]
-
-
-@atexit.register
-def _let_abandoned_work_end() -> None:
-    """OpenBLAS hangs if Python exits during a call, unless an uncaught Ctrl-C ends the process."""
-    if not isinstance(getattr(sys, "last_value", None), KeyboardInterrupt):
-        while any(thread.name == __name__ for thread in threading.enumerate()):
-            time.sleep(0.01)  # an interrupted join leaves the thread marked as ended
 
 
 def give_way() -> None:

@@ -74,6 +74,18 @@ def test_a_change_to_a_helper_in_another_file_outdates_the_cache(tmp_path):
         assert int(python("from superlattice.caller import *; print(call())", tmp_path)) == number
 
 
+def test_a_write_that_fails_half_way_leaves_no_outdated_code(tmp_path):
+    package = tmp_path / "superlattice"
+    shutil.copytree(Path(sl.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    header = "from superlattice.acceleration.jit import kernel\n@kernel\n"
+    call = "from superlattice.edited import value; print(value())"
+    full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); "
+    for number, limit in ((1, ""), (22, full_disk)):
+        (package / "edited.py").write_text(f"{header}def value(): return {number}")
+        assert int(python(limit + call, tmp_path, PYTHONDONTWRITEBYTECODE="1")) == number
+    assert int(python(call, tmp_path)) == 22
+
+
 def test_small_jobs_are_interpreted_until_compiling_pays_and_give_the_same_bits(tmp_path):
     code = """
 import numpy as np, superlattice as sl

@@ -1,5 +1,6 @@
 """Work that would take hours, so a test that Ctrl-C or a limit does not end hangs."""
 
+import _thread
 import io
 import threading
 
@@ -8,6 +9,7 @@ import pytest
 
 import superlattice as sl
 from superlattice import progress
+from superlattice.acceleration import threads
 from tests.oracles import assert_close, haar
 
 NOISE = sl.NoiseModel(phase_sigma=1e-3)
@@ -40,9 +42,22 @@ def test_a_bar_shows_and_ctrl_c_stops_every_thread(work, label, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         work(program)
     for thread in set(threading.enumerate()) - before:
-        if "serve" in thread.name:
+        if thread.name == threads.__name__:
             thread.join(60)
             assert not thread.is_alive()
+
+
+def test_ctrl_c_leaves_no_linear_algebra_running():
+    ended = threading.Event()
+
+    def diagonalise():
+        _thread.interrupt_main()
+        np.linalg.eigh(np.ones((1500, 1500)) + np.diag(np.arange(1500)))
+        ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        threads.waited_for(diagonalise, "diagonalising", 1e12)
+    assert ended.is_set()
 
 
 def test_limits_are_checked_before_the_work():
