@@ -159,6 +159,29 @@ def tolerance_of(array: NDArray[Any]) -> float:
     return {16: 1e-2, 32: 1e-5}.get(8 * array.real.itemsize, 1e-10)
 
 
+def precision_of(value: Any) -> float:
+    """The relative rounding error that some numbers came with.
+
+    Frameworks often widen a single to a double. It still shows, by having just 24 bits.
+    """
+    if not isinstance(value, float):
+        array = np.asarray(value)
+        if array.dtype.kind in "fc" and array.real.itemsize < 8:
+            return float(np.finfo(array.dtype).eps)
+        if array.size != 1 or array.dtype.kind not in "fc":
+            return sys.float_info.epsilon
+        value = abs(array.item())
+    bits = math.frexp(value)[0] * 2**24
+    # A round number such as 0.75 fits in a single too, but is exact.
+    return 2.0**-23 if bits.is_integer() and bits % 2**8 else sys.float_info.epsilon
+
+
+def rounding_of(angle: float, precision: float) -> float:
+    """What a gate's entries may be off by, at an angle of this relative precision."""
+    # Far beyond a turn, an angle says less and less. That must not excuse any gate.
+    return 2 * precision * min(abs(angle), 4 * math.tau)
+
+
 def as_square(value: Any, name: str) -> NDArray[Any]:
     """A square matrix within the size limit, in the precision in which it came."""
     rows = len(value) if isinstance(value, list | tuple) else 0

@@ -10,6 +10,7 @@ from superlattice import arrays, inputs, limits
 from superlattice.circuits import adjoint, definitions, modifiers, operations, qudit
 from superlattice.circuits.apparatus import Apparatus
 from superlattice.circuits.exactness import NativeCircuit
+from superlattice.circuits.hamiltonians import hopping_form
 from superlattice.circuits.tolerance import near_unitary
 from superlattice.compiling.lowering import as_scheme
 from superlattice.errors import InputError, UnmatchedHopError, UnsupportedCircuitError
@@ -33,6 +34,7 @@ __all__ = [
     "as_scheme",
     "as_shape",
     "definitions",
+    "hopping_form",
     "inputs",
     "limits",
     "modifiers",

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from superlattice.acceleration.threads import waited_for
+from superlattice.acceleration.threads import current_watch, waited_for
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, NumberArray
 
 _PLATEAU_GAP = 100  # over the hops of one site. Each order then gains about this factor,
@@ -103,6 +103,7 @@ def _dressed_sites(
     gaps, admixture = np.where(apart, energies - energies[:, None], np.inf), np.zeros_like(hops)
     coupled = hops
     for _ in range(_MOST_ORDERS):
+        current_watch()
         previous, admixture = admixture, (coupled - admixture @ (coupled * ~apart)) / gaps
         if np.abs(admixture - previous).max() <= _EPSILON:
             break

@@ -1,6 +1,8 @@
 """PennyLane's evolution operators as Pauli words, with their hidden coefficients laid open."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+import itertools
+import math
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -8,15 +10,18 @@ import numpy as np
 import pennylane as qml
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
+from pennylane.ops.qubit.observables import BasisStateProjector
 from pennylane.typing import TensorLike
 
 from pennylane_superlattice.lowering.leaves import Leaf, Numbers, Parameter, SiteOf, Values
-from pennylane_superlattice.parameters import to_numpy
+from pennylane_superlattice.parameters import is_traced, to_numpy
 from superlattice.interface import InputError, arrays, inputs, limits, words
 from superlattice.interface import operations as ops
 
 _Word: TypeAlias = Mapping[Hashable, str]
 _Term: TypeAlias = tuple[_Word, TensorLike]
+
+_WALL = 1e4  # over the hops. Beside its frequencies, a shift rule would lose theirs in rounding.
 
 
 @dataclass(frozen=True)
@@ -34,16 +39,73 @@ def pauli_form(op: Operator) -> PauliForm | None:
         return _trotter_product(op)
     if isinstance(op, qml.ApproxTimeEvolution):
         steps = op.hyperparameters["n"]
-        terms = [term for term in op.hyperparameters["hamiltonian"].pauli_rep.items() if term[0]]
-        return PauliForm(terms, op.data[-1], [(t, 1 / steps) for t in range(len(terms))] * steps)
-    if isinstance(op, qml.ops.Exp) and op.base.pauli_rep is not None:
-        time = op.data[0] if isinstance(op, qml.ops.Evolution) else 1j * op.coeff
-        return PauliForm(list(op.base.pauli_rep.items()), time)
+        acting = [term for term in op.hyperparameters["hamiltonian"].pauli_rep.items() if term[0]]
+        return PauliForm(acting, op.data[-1], [(t, 1 / steps) for t in range(len(acting))] * steps)
+    if isinstance(op, qml.ops.Exp) and (terms := _terms_of(op.base)) is not None:
+        # What else a small matrix may do at a special time shows only in its exponential.
+        by_matrix = op.base.pauli_rep is None and len(op.wires) <= limits.MAX_MATRIX_WIRES
+        if by_matrix and not all(words.looks_like_hopping(word.values()) for word, _ in terms):
+            return None
+        return PauliForm(terms, op.data[0] if isinstance(op, qml.ops.Evolution) else 1j * op.coeff)
     if isinstance(op, qml.FermionicSingleExcitation):
         string = "Z" * (len(op.wires) - 2)
         hops = [dict(zip(op.wires, word, strict=True)) for word in (f"X{string}Y", f"Y{string}X")]
         return PauliForm([(hops[0], 0.25), (hops[1], -0.25)], op.data[0])
     return None
+
+
+def _terms_of(op: Operator) -> list[_Term] | None:
+    """A Hamiltonian as words, which may hold projectors; None if a matrix in it is traced."""
+    if op.pauli_rep is not None:
+        return list(op.pauli_rep.items())
+    if isinstance(op, qml.ops.SProd):
+        inner = _terms_of(op.base)
+        return inner and [(word, op.scalar * weight) for word, weight in inner]
+    if isinstance(op, qml.ops.Sum) or (
+        isinstance(op, qml.ops.Prod) and not op.has_overlapping_wires
+    ):
+        parts = [part for part in map(_terms_of, op.operands) if part is not None]
+        if len(parts) < len(op.operands):
+            return None
+        return (
+            _collected(itertools.chain(*parts)) if isinstance(op, qml.ops.Sum) else _product(parts)
+        )
+    return None if any(map(is_traced, op.data)) else _terms_of_constant(op)
+
+
+def _terms_of_constant(op: Operator) -> list[_Term] | None:
+    small = len(op.wires) <= limits.MAX_MATRIX_WIRES
+    if isinstance(op, BasisStateProjector) and (len(op.wires) == 1 or not small):
+        bits = (str(int(bit)) for bit in to_numpy(op.data[0]))
+        return [(dict(zip(op.wires, bits, strict=True)), 1.0)]
+    if isinstance(op, qml.SparseHamiltonian):
+        matrix = op.sparse_matrix()
+    elif small and op.has_matrix:
+        matrix = inputs.as_numbers(to_numpy(op.matrix()), f"The matrix of {op.name}")
+    else:
+        return None
+    expansion = words.from_matrix(matrix, range(len(op.wires))).items()
+    return [({op.wires[at]: letter for at, letter in word}, weight) for word, weight in expansion]
+
+
+def _collected(terms: Iterable[_Term]) -> list[_Term]:
+    """The same sum with each word once, since only their total need be Hermitian."""
+    totals: dict[frozenset[tuple[Hashable, str]], TensorLike] = {}
+    for word, weight in terms:
+        key = frozenset(word.items())
+        totals[key] = totals[key] + weight if key in totals else weight
+    return [(dict(word), weight) for word, weight in totals.items()]
+
+
+def _product(parts: Sequence[Sequence[_Term]]) -> list[_Term]:
+    """That of sums on different wires."""
+    return [
+        (
+            {w: letter for word, _ in factors for w, letter in word.items()},
+            math.prod(c for _, c in factors),
+        )
+        for factors in itertools.product(*parts)
+    ]
 
 
 def generator_form(op: Operator) -> PauliForm | None:
@@ -82,6 +144,7 @@ class Rotations(Leaf):
     exposed: tuple[int, ...]
     order: Sequence[tuple[int, float]] | None
     stock: bool
+    precision: float  # of the weights
 
     @classmethod
     def of(
@@ -105,6 +168,7 @@ class Rotations(Leaf):
             tuple(exposed),
             form.order,
             stock,
+            max(map(inputs.precision_of, fixed), default=0),
         )
 
     def operations(self, values: Values, numbers: Numbers, site_of: SiteOf) -> list[ops.Operation]:
@@ -112,7 +176,9 @@ class Rotations(Leaf):
         time, weights = complex(values[0]), self.weights.copy()
         weights[list(self.exposed)] = values[1:]
         angles = inputs.as_numbers(time * weights, "Times and coefficients")
-        if np.abs(angles.imag).max(initial=0) > 1e-7 * np.abs(angles).max(initial=0):
+        on_sites, reals = self._words(site_of), angles.real.tolist()
+        scale = words.hopping_scale(dict(zip(on_sites, angles.tolist(), strict=True)))
+        if (np.abs(angles.imag) > 1e-7 * np.maximum(np.abs(angles), scale)).any():
             raise InputError(
                 f"{self.name} is not unitary: it needs a Hermitian operator and a real time."
             )
@@ -121,12 +187,12 @@ class Rotations(Leaf):
         ]
         for term, number in zip(self.exposed, numbers[1:], strict=True):
             slopes[term] += [] if number is None else [(number, time)]
-        if any(abs(slope.imag) > 1e-7 * abs(slope) for own in slopes for _, slope in own):
+        moving = np.array([slope for own in slopes for _, slope in own])
+        if np.abs(moving.imag).max(initial=0) > 1e-7 * np.abs(moving).max(initial=0):
             raise InputError(
                 f"{self.name} cannot be differentiated with an imaginary Hamiltonian. Write it as "
                 "qml.evolve of a Hermitian operator and a real time."
             )
-        on_sites, reals = self._words(site_of), angles.real.tolist()
         terms = tuple(
             ops.Term(
                 on_sites[t], share * reals[t], tuple((n, share * s.real) for n, s in slopes[t])
@@ -134,7 +200,8 @@ class Rotations(Leaf):
             for t, share in self.order or [(term, 1.0) for term in range(len(weights))]
         )
         sites = tuple(words.sites_of(on_sites))
-        return [ops.Evolution(self.name, sites, terms, in_turn=self.order is not None)]
+        precision = max(self.precision, *map(inputs.precision_of, values))
+        return [ops.Evolution(self.name, sites, terms, self.order is not None, precision)]
 
     def parameter(self, index: int) -> Parameter:
         """The time, or a coefficient."""
@@ -151,11 +218,14 @@ class Rotations(Leaf):
     def _spectrum(self) -> arrays.FloatArray | None:
         if self.exposed or self.order is not None:
             return None
-        if len(self.letters) == 1:
+        if len(self.letters) == 1 and set(self.letters[0].values()) <= set("XYZ"):
             return np.linspace(-1, 1, 2) * float(self.weights[0].real)
         wires = dict.fromkeys(wire for word in self.letters for wire in word)
         if len(wires) > limits.MAX_MATRIX_WIRES:
             return None
         numbered = self._words({wire: site for site, wire in enumerate(wires)})
         terms = words.add(zip(numbered, self.weights.real.tolist(), strict=True))
+        hops = [abs(weight) for word, weight in terms.items() if words.flips_of(word)]
+        if hops and max(abs(weight) for weight in terms.values()) > _WALL * max(hops):
+            return None
         return np.linalg.eigvalsh(words.to_matrix(terms, range(len(wires)))).astype(float)

@@ -53,7 +53,13 @@ class ByMatrix(Leaf):
             if number is not None
             for entry in range(values[index].size)
         }
-        return [ops.QubitGate(self.name, tuple(site_of[w] for w in self.wires), matrix, slopes)]
+        rounding = sum(
+            inputs.rounding_of(np.abs(value).max(initial=0), inputs.precision_of(value))
+            for value in values
+            if value.dtype.kind in "fc"
+        )
+        sites = tuple(site_of[wire] for wire in self.wires)
+        return [ops.QubitGate(self.name, sites, matrix, slopes, rounding=rounding)]
 
     def parameter(self, index: int) -> Parameter:
         """A scalar is an angle."""
@@ -184,7 +190,9 @@ class Rotation(Gate):
             return super().operations(values, numbers, site_of)
         factors, sites = np.exp(self.rates * angle), tuple(map(site_of.__getitem__, self.wires))
         slopes = {} if number is None else {number: self.projectors.dot(self.rates * factors)}
-        return [ops.QubitGate(self.name, sites, self.projectors.dot(factors), slopes)]
+        precision = inputs.precision_of(angle if values[0].itemsize == 8 else values[0])
+        matrix, rounding = self.projectors.dot(factors), inputs.rounding_of(angle, precision)
+        return [ops.QubitGate(self.name, sites, matrix, slopes, rounding=rounding)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,7 +208,7 @@ class Formula(ByMatrix):
         inner, structure = qml.pytrees.flatten(op.base if exponential else op)
 
         def matrix(values: Values) -> NDArray[Any]:
-            rebuilt = qml.pytrees.unflatten([value[()] for value in values], structure)
+            rebuilt = qml.pytrees.unflatten(list(map(_like, values, inner)), structure)
             return np.asarray(qml.matrix(rebuilt, wire_order=op.wires))
 
         if not exponential:
@@ -218,6 +226,11 @@ class Formula(ByMatrix):
     def matrix(self, values: Values) -> NDArray[Any]:
         """The operator's matrix."""
         return self.evaluate(values)
+
+
+def _like(value: NDArray[Any], original: object) -> object:
+    """A parameter in the form that its operator takes."""
+    return scipy.sparse.csr_matrix(value) if scipy.sparse.issparse(original) else value[()]
 
 
 @dataclass(frozen=True, eq=False)

@@ -50,6 +50,8 @@ def _words(op: Operator, site_of: SiteOf) -> words.Observable:
     sites = [site_of[wire] for wire in op.wires]
     if isinstance(op, BasisStateProjector):
         return {words.make_word(zip(sites, (str(int(bit)) for bit in op.data[0]), strict=True)): 1}
+    if isinstance(op, qml.SparseHamiltonian):
+        return words.from_matrix(op.sparse_matrix(), sites)
     words.require_few_wires(len(sites), f"The observable {op.name}")
     return words.from_matrix(
         inputs.as_numbers(qml.matrix(op), f"The matrix of {op.name}").astype(complex), sites

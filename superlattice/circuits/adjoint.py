@@ -18,6 +18,8 @@ from superlattice.native.instructions import GlobalX
 from superlattice.native.lattice import partners
 from superlattice.native.program import run
 
+_ROUNDING = 1e-13
+
 
 @dataclass(frozen=True, eq=False)
 class Sensitivity:
@@ -106,6 +108,8 @@ def _walk_back(
     sites, atoms = orbitals.shape
     batch = len(gradients)
     by_phase = np.einsum("bsk,sk->b", gradients, orbitals)
+    # Most results ignore the global phase. A large energy must not amplify the rounding of that 0.
+    by_phase.imag[abs(by_phase.imag) <= _ROUNDING * np.linalg.norm(gradients, axis=(1, 2))] = 0
     # The conjugate of a gradient moves backwards just as a state does.
     rows = np.hstack([orbitals, gradients.conj().transpose(1, 0, 2).reshape(sites, batch * atoms)])
 

@@ -3,27 +3,26 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.circuits.adjoint import Dependence, Sensitivity
-from superlattice.circuits.operations import Term
-from superlattice.circuits.steps import Step, from_matrix
+from superlattice.circuits.operations import Evolution, Term
+from superlattice.circuits.steps import Lift, Step, from_matrix
 from superlattice.limits import require_dense
 from superlattice.simulating.observables import Word, add, flips_of, sites_of
 from superlattice.simulating.sector import conserves_atoms, is_one_body, one_atom_matrix, word_block
+from superlattice.spectra import Spectrum, diagonalise
 
 
-def conserves(terms: Sequence[Term]) -> bool:
-    """Whether the sum of the terms keeps the atom number."""
+def conserves(terms: Sequence[Term], precision: float) -> bool:
+    """Whether the sum of the terms keeps the atom number, as far as their precision can tell."""
     if not any(flips_of(term.word) for term in terms):
         return True
     sites, local = _on_own_sites(terms)
-    return conserves_atoms(add(zip(local, (term.angle for term in terms), strict=True)), len(sites))
+    total = add(zip(local, (term.angle for term in terms), strict=True))
+    return conserves_atoms(total, len(sites), 4 * precision)
 
 
 def directions(terms: Sequence[Term]) -> Iterator[list[Term]]:
@@ -47,13 +46,11 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
     constant, matrix = one_atom_matrix(add(zip(local, angles, strict=True)), len(sites))
     matrix = matrix.toarray()
     active = np.flatnonzero(matrix.any(axis=0))
-    block: NDArray[Any] = matrix[np.ix_(active, active)]
-    block = block if block.imag.any() else block.real
-    energies, modes = waited_for(
-        lambda: np.linalg.eigh(block), "exponentiating", 4 * len(block) ** 3
+    spectrum, unitary = (
+        diagonalise(matrix[np.ix_(active, active)]),
+        np.eye(len(sites), dtype=complex),
     )
-    unitary = np.eye(len(sites), dtype=complex)
-    unitary[np.ix_(active, active)] = modes * np.exp(-1j * energies) @ modes.conj().T
+    unitary[np.ix_(active, active)] = spectrum.evolution(1)
 
     couplings = np.zeros(matrix.shape, dtype=bool)
     for flips in map(flips_of, local):
@@ -61,7 +58,7 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
             couplings[flips] = couplings[flips[::-1]] = True
     tag = None
     if any(term.slopes for term in terms):
-        exponent = _Exponent(terms, local, constant.real, matrix, active, energies, modes)
+        exponent = _Exponent(terms, local, constant.real, matrix, active, spectrum)
         tag = Dependence(exponent.gradients, leaks)
     # Whether a hop has its Jordan-Wigner string depends on the sites that the sum acts on.
     return from_matrix(
@@ -71,9 +68,26 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
         name=name,
         sites=np.array(sites, dtype=int),
         vacuum=complex(np.exp(-1j * constant.real)),
-        lift="fermionic" if all(map(is_one_body, local)) else "interacting",
+        lift=_lift_of(local),
         tag=tag,
     )
+
+
+def hopping_form(op: Evolution) -> tuple[list[int], ComplexArray] | None:
+    """The sites and the one-atom exponent of free fermions, if that is all an evolution is."""
+    sites, local = _on_own_sites(op.terms)
+    if _lift_of(local) != "fermionic" or not conserves(op.terms, op.precision):
+        return None
+    require_dense(len(sites), op.name)
+    total = add(zip(local, (term.angle for term in op.terms), strict=True))
+    return sites, one_atom_matrix(total, len(sites))[1].toarray()
+
+
+def _lift_of(words: Sequence[Word]) -> Lift:
+    if all(map(is_one_body, words)):
+        return "fermionic"
+    bare = (is_one_body(word) or len(word) == len(flips_of(word)) == 2 for word in words)
+    return "bosonic" if all(bare) else "interacting"
 
 
 def _on_own_sites(terms: Sequence[Term]) -> tuple[list[int], list[Word]]:
@@ -91,8 +105,7 @@ class _Exponent:
     constant: float
     matrix: ComplexArray
     active: IntArray
-    energies: FloatArray
-    modes: ComplexArray
+    spectrum: Spectrum
 
     def __post_init__(self) -> None:
         self._scaling = self._find_scaling()
@@ -116,18 +129,20 @@ class _Exponent:
             return None
         slopes = np.array([sum(slope for _, slope in term.slopes) for term in self.terms])
         rate = float(slopes @ angles / (angles @ angles))
-        in_step = np.abs(slopes - rate * angles).max() <= 1e-14 * np.abs(slopes).max()
+        in_step = np.allclose(slopes, rate * angles, rtol=1e-14, atol=0)
         return (numbers.pop(), rate) if in_step else None
 
     def _by_angles(self, found: Sensitivity) -> Iterator[FloatArray]:
         size, vacuum = len(self.matrix), found.step.vacuum
-        energies, modes = np.zeros(size), np.eye(size, dtype=complex)
-        energies[self.active], modes[np.ix_(self.active, self.active)] = self.energies, self.modes
+        (heights, levels), modes = np.zeros((2, size)), np.eye(size, dtype=complex)
+        heights[self.active], levels[self.active] = self.spectrum.heights, self.spectrum.levels
+        modes[np.ix_(self.active, self.active)] = self.spectrum.modes
         # The derivative of a matrix exponential is a divided difference in its eigenbasis.
-        means, gaps = (energies[:, None] + energies) / 2, energies[:, None] - energies
-        slopes = -1j * vacuum * np.exp(-1j * means) * np.sinc(gaps / (2 * np.pi))
+        halves = np.exp(-0.5j * heights) * np.exp(-0.5j * levels)
+        gaps = (heights[:, None] - heights) + (levels[:, None] - levels)
+        slopes = -1j * vacuum * np.outer(halves, halves) * np.sinc(gaps / (2 * np.pi))
         by_matrix = modes.conj() @ (slopes * (modes.T @ found.by_block() @ modes.conj())) @ modes.T
-        by_constant = np.trace(by_matrix, axis1=1, axis2=2) - 1j * vacuum * found.by_vacuum()
+        by_constant = found.by_phase.imag
         for word in self.words:
             constant, entries = word_block(word)
             total = sum(value * by_matrix[:, row, column] for row, column, value in entries)

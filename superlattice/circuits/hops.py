@@ -6,6 +6,7 @@ partner become qubit gates, which the second stage may still join.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -19,11 +20,14 @@ from superlattice.circuits.modifiers import qubit_matrix
 from superlattice.circuits.reading import changes_atom_number
 from superlattice.circuits.tolerance import EXACT
 from superlattice.errors import InputError, UnmatchedHopError
+from superlattice.inputs import rounding_of
 from superlattice.limits import MAX_MATRIX_WIRES
 from superlattice.simulating.observables import LETTERS, Word, add, flips_of, sites_of, to_matrix
 
 # What a hop's word does within |00>, |11>: the part that makes or removes a pair of atoms.
 _PAIR_CREATION = {"XX": LETTERS["X"], "YY": -LETTERS["X"], "XY": LETTERS["Y"], "YX": LETTERS["Y"]}
+_RESIDUE = 2  # roundings of the largest hop
+_NO_ANGLE = 1e-14  # radians
 
 
 def unmatched_hop(name: str) -> UnmatchedHopError:
@@ -39,6 +43,12 @@ class Exponential(ops.Operation):
     terms: tuple[ops.Term, ...]
     leaks: bool
     paired: bool = False
+    precision: float = 0.0
+
+    @property
+    def rounding(self) -> float:
+        """What the entries of its matrix may be off by."""
+        return max([EXACT, *(rounding_of(term.angle, self.precision) for term in self.terms)])
 
     def as_gate(self) -> ops.QubitGate:
         """The same operation by its qubit matrix."""
@@ -53,7 +63,7 @@ class Exponential(ops.Operation):
             for number, moved in zip(numbers, directions(self.terms), strict=True)
         }
         matrix = qubit_matrix([ops.Evolution(self.name, self.sites, self.terms)], self.sites)
-        return ops.QubitGate(self.name, self.sites, matrix, slopes)
+        return ops.QubitGate(self.name, self.sites, matrix, slopes, rounding=self.rounding)
 
 
 @dataclass(eq=False)
@@ -96,19 +106,37 @@ def _split(op: ops.Operation) -> Iterator[ops.Operation]:
     if not isinstance(op, ops.Evolution):
         yield op
         return
-    terms = tuple(term for term in op.terms if term.angle or term.slopes)
-    if not op.in_turn and len(terms) > 1 and conserves(terms):
-        yield _exponential(op.name, terms, not all(map(conserves, directions(terms))))
+    terms = _without_residues(op)
+    if not op.in_turn and len(terms) > 1 and conserves(terms, op.precision):
+        leaks = not all(conserves(moved, op.precision) for moved in directions(terms))
+        yield _exponential(op, terms, leaks)
     elif op.in_turn or len(terms) <= 1 or _commute(terms):
-        leaks = not all(map(_pairs_up, directions(terms)))
+        leaks = not all(_pairs_up(moved, op.precision) for moved in directions(terms))
         for term in terms:
-            yield replace(_exponential(op.name, (term,), leaks), paired=bool(flips_of(term.word)))
+            yield replace(_exponential(op, (term,), leaks), paired=bool(flips_of(term.word)))
     else:
-        yield _exponential(op.name, terms, True).as_gate()
+        yield _exponential(op, terms, True).as_gate()
 
 
-def _exponential(name: str, terms: tuple[ops.Term, ...], leaks: bool) -> Exponential:
-    return Exponential(name, tuple(sites_of(term.word for term in terms)), terms, leaks)
+def _without_residues(op: ops.Evolution) -> tuple[ops.Term, ...]:
+    """The terms that are more than the rounding of the hops, as 0.1 + 0.2 - 0.3 is not."""
+    hops = [term for term in op.terms if flips_of(term.word)]
+    share = _RESIDUE * op.precision
+    least_angle = max([_NO_ANGLE, *(share * abs(term.angle) for term in hops)])
+    least_slopes: dict[int, float] = defaultdict(float)
+    for number, slope in (pair for term in hops or op.terms for pair in term.slopes):
+        least_slopes[number] = max(least_slopes[number], share * abs(slope))
+    return tuple(
+        term
+        for term in op.terms
+        if abs(term.angle) > least_angle
+        or any(abs(slope) > least_slopes[number] for number, slope in term.slopes)
+    )
+
+
+def _exponential(op: ops.Evolution, terms: tuple[ops.Term, ...], leaks: bool) -> Exponential:
+    sites = tuple(sites_of(term.word for term in terms))
+    return Exponential(op.name, sites, terms, leaks, precision=op.precision)
 
 
 def _commute(terms: Sequence[ops.Term]) -> bool:
@@ -117,7 +145,7 @@ def _commute(terms: Sequence[ops.Term]) -> bool:
     return len(letters) == len(dict(letters))
 
 
-def _pairs_up(direction: Sequence[ops.Term]) -> bool:
+def _pairs_up(direction: Sequence[ops.Term], precision: float) -> bool:
     """Whether a product formula keeps the atom number as one parameter moves its angles."""
     scale = (
         1 / math.e / max(abs(term.angle) for term in direction)
@@ -125,7 +153,9 @@ def _pairs_up(direction: Sequence[ops.Term]) -> bool:
         else 0
     )
     rotations = [
-        Exponential("", (), (ops.Term(word, scale * angle),), False, bool(flips_of(word)))
+        Exponential(
+            "", (), (ops.Term(word, scale * angle),), False, bool(flips_of(word)), precision
+        )
         for word, angle, _ in direction
     ]
     return not _unpaired(rotations)
@@ -153,7 +183,7 @@ def _unpaired(operations: Sequence[ops.Operation]) -> set[int]:
         hop, angle = own or _OpenHop(*key), op.terms[0].angle
         hop.members.append(position)
         hop.pairs = (np.cos(angle) * LETTERS["I"] - 1j * np.sin(angle) * _creation(op)) @ hop.pairs
-        if np.abs(hop.pairs - LETTERS["I"]).max() > EXACT:
+        if np.abs(hop.pairs - LETTERS["I"]).max() > op.rounding:
             hops[key] = hop
         else:
             _require_slopes_commute([operations[member] for member in hop.members])
@@ -179,10 +209,15 @@ def _require_slopes_commute(members: Sequence[ops.Operation]) -> None:
 def _as_gates(op: ops.Operation) -> list[ops.Operation]:
     assert isinstance(op, Exponential)
     word, angle, slopes = op.terms[0]
-    if slopes or any(letter in "01" for _, letter in word) or abs(math.sin(2 * angle)) > EXACT:
+    if (
+        slopes
+        or any(letter in "01" for _, letter in word)
+        or abs(math.sin(2 * angle)) > op.rounding
+    ):
         return [op.as_gate()]
     # After a whole number of quarter turns, what is left is a phase or a string of single gates.
-    if abs(math.sin(angle)) <= EXACT:
-        return [ops.global_phase(angle)]
+    quarters = round(angle / (math.pi / 2)) % 4
+    if quarters % 2 == 0:
+        return [ops.global_phase(quarters * math.pi / 2)]
     letters = [ops.QubitGate(op.name, (site,), LETTERS[letter]) for site, letter in word]
-    return [ops.global_phase(-angle), *letters]
+    return [ops.global_phase(-quarters * math.pi / 2), *letters]

@@ -138,7 +138,9 @@ def _ready_pieces(operations: Sequence[ops.Operation]) -> dict[int, _Piece]:
         steps = gate_steps([op for _, op in chosen], matrices, EXACT) if chosen else []
         for (index, op), matrix, (step, only_leaks) in zip(chosen, matrices, steps, strict=True):
             if not only_leaks:
-                ready[index] = _Piece(op.name, op.sites, matrix, op.slopes, step=step)
+                ready[index] = _Piece(
+                    op.name, op.sites, matrix, op.slopes, tolerance=step.tolerance, step=step
+                )
     return ready
 
 
@@ -146,7 +148,8 @@ def _checked(op: ops.Operation) -> ops.Operation:
     if not isinstance(op, ops.QubitGate):
         return op
     matrix, tolerance = near_unitary(op.matrix, f"The matrix of {op.name}")
-    return _Piece(op.name, op.sites, matrix, op.slopes, op.pullback, op.stays_diagonal, tolerance)
+    fields = op.name, op.sites, matrix, op.slopes, op.pullback, op.stays_diagonal
+    return _Piece(*fields, tolerance=max(tolerance, op.rounding))
 
 
 def _is_flip(op: ops.Operation) -> bool:

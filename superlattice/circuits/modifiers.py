@@ -114,6 +114,7 @@ def _controlled_gate(
         {number: embedded(slope, 0) for number, slope in gate.slopes.items()},
         _after(lambda gradients: gradients[:, block, block], gate.pullback),
         gate.stays_diagonal,
+        gate.rounding,
     )
 
 

@@ -4,6 +4,7 @@ Values are plain NumPy. An operation that is being differentiated says how it de
 plugin's parameters, which it names by number.
 """
 
+import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, TypeAlias
@@ -39,12 +40,14 @@ class QubitGate(Operation):
         slopes: The matrix's derivative by each parameter that moves.
         pullback: For a gate whose parameter is the matrix itself.
         stays_diagonal: Whether that parameter holds only the diagonal.
+        rounding: What its entries may be off by, because its angles had few digits.
     """
 
     matrix: NDArray[Any]
     slopes: Mapping[int, ComplexArray] = field(default_factory=dict)
     pullback: Pullback | None = None
     stays_diagonal: bool = False
+    rounding: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,10 +88,14 @@ class Term(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Evolution(Operation):
-    """``exp(-i Σ terms)`` or, if ``in_turn``, the exponential of one term after the other."""
+    """``exp(-i Σ terms)`` or, if ``in_turn``, the exponential of one term after the other.
+
+    ``precision`` is the relative rounding error of the angles.
+    """
 
     terms: tuple[Term, ...]
     in_turn: bool = False
+    precision: float = sys.float_info.epsilon
 
 
 @dataclass(frozen=True, eq=False)

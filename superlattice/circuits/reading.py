@@ -147,7 +147,7 @@ def gate_steps(
             sites=places[index],
             vacuum=vacuum,
             lift=tuple(lift),
-            tolerance=tolerance,
+            tolerance=max(tolerance, gate.rounding),
             tag=tag,
         )
         steps.append((step, only_leaks))

@@ -25,6 +25,8 @@ from superlattice.simulating.observables import bit_values
 UNKNOWN = -1
 """The occupation of a site that may be in superposition."""
 
+_NOT_FOR_FERMIONS = ("bosonic", "interacting")
+
 
 class InteractionError(UnsupportedCircuitError):
     """A gate that keeps the atom number, but that free atoms cannot carry out."""
@@ -101,7 +103,7 @@ def _crossing_counts(starts: IntArray, ends: IntArray, sites: int) -> IntArray:
 def _move_factor(step: Shuffle, occupations: IntArray) -> complex | None:
     """The gate's factor on atoms at definite sites over that of moving each, if it has one."""
     bits = occupations[step.sites]
-    if step.is_diagonal or step.lift == "interacting" or (bits == UNKNOWN).any():
+    if step.is_diagonal or step.lift in _NOT_FOR_FERMIONS or (bits == UNKNOWN).any():
         return None
     if not isinstance(step.lift, tuple):
         return permutation_sign(step.moves[bits == 1]) if step.lift == "fermionic" else 1
@@ -137,7 +139,7 @@ def _update(occupations: IntArray, step: Step) -> None:
 
 
 def _not_free(step: Step) -> InteractionError:
-    if isinstance(step, Shuffle) and not step.is_diagonal and step.lift != "interacting":
+    if isinstance(step, Shuffle) and not step.is_diagonal and step.lift not in _NOT_FOR_FERMIONS:
         reason = (
             "it permutes qubits whose atoms are in superposition, without the sign that exchanging "
             "two fermions gives. Use a fermionic swap (FermionicSWAP, iSWAP) between neighbours"

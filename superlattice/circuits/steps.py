@@ -15,10 +15,11 @@ from superlattice.circuits.tolerance import EXACT
 from superlattice.compiling.network import NEGLIGIBLE
 from superlattice.native.program import Program
 
-Lift: TypeAlias = Literal["fermionic", "qubit", "interacting"] | tuple[ComplexArray, ...]
+Lift: TypeAlias = Literal["fermionic", "bosonic", "qubit", "interacting"] | tuple[ComplexArray, ...]
 """How a step acts on several atoms.
 
 ``"fermionic"``: as free fermions, with the Jordan-Wigner order of its own sites as listed.
+``"bosonic"``: by hops without those strings, which only atoms without exchange signs can follow.
 ``"qubit"``: as a permutation of qubits. ``"interacting"``: in no way that we can run. A tuple holds
 a small gate's qubit matrix, then its matrices at other values of its trainable parameters.
 """

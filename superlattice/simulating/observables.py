@@ -8,17 +8,21 @@ their most significant bit.
 import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
+import scipy
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.limits import MAX_MATRIX_WIRES
+from superlattice.matrices import Matrix, is_sparse
 
 Word: TypeAlias = tuple[tuple[int, str], ...]
 Observable: TypeAlias = dict[Word, complex]
+
+_MOST_WEIGHTS = 2**24  # of one expansion: 256 MiB
 
 LETTERS: dict[str, ComplexArray] = {
     letter: np.array(matrix, dtype=complex)
@@ -103,18 +107,38 @@ def require_few_wires(wires: int, what: str, *, limit: int = MAX_MATRIX_WIRES) -
         )
 
 
-def from_matrix(matrix: ComplexArray, sites: Sequence[int]) -> Observable:
-    """The Pauli expansion of a small matrix."""
-    require_few_wires(len(sites), "An observable")
-    duals = np.array([LETTERS[letter].conj() / 2 for letter in "IXYZ"])
-    weights = matrix.reshape((2,) * 2 * len(sites))
-    for remaining in range(len(sites), 0, -1):
-        weights = np.tensordot(weights, duals, axes=((0, remaining), (1, 2)))
-    kept = np.argwhere(np.abs(weights) > 1e-16 * np.abs(weights).max()).tolist()
-    return {
-        make_word(zip(sites, ("IXYZ"[i] for i in index), strict=True)): complex(weights[*index])
-        for index in kept
-    }
+def from_matrix(matrix: Matrix, sites: Sequence[int]) -> Observable:
+    """The Pauli expansion of a small matrix, or of a sparse one that flips few sets of sites.
+
+    The entries that flip the same sites give the words with X or Y just there, by a Walsh-Hadamard
+    transform.
+    """
+    if not is_sparse(matrix):
+        require_few_wires(len(sites), "An observable")
+    listed, width = scipy.sparse.coo_array(matrix), len(sites)
+    flips, rows = np.unique(listed.row ^ listed.col, return_inverse=True)
+    if len(flips) << width > _MOST_WEIGHTS:
+        raise InputError(
+            f"This sparse matrix on {width} wires is too large to expand. Write it as a sum of "
+            "Pauli words and projectors."
+        )
+    weights = np.zeros((len(flips), 2**width), dtype=complex)
+    np.add.at(weights, (rows, listed.col), listed.data)
+    sizes = np.abs(weights).max(axis=1, keepdims=True, initial=0)
+    for bit in range(width):
+        halves = weights.reshape(len(flips), 2 ** (width - bit - 1), 2, 2**bit) / 2
+        weights = np.stack([halves.sum(axis=2), halves[:, :, 0] - halves[:, :, 1]], axis=2)
+    weights = weights.reshape(len(flips), 2**width)
+    rounding = np.finfo(float).eps * np.maximum(sizes, min(sizes.max(initial=0), 1))
+    rows, signs = np.nonzero(np.abs(weights) > rounding)
+    letters = np.array(list("IZXY"))[
+        2 * bit_patterns(flips[rows], width) + bit_patterns(signs, width)
+    ]
+    values = (
+        weights[rows, signs] * np.array([1, -1j, -1, 1j])[np.bitwise_count(flips[rows] & signs) % 4]
+    )
+    words = (make_word(zip(sites, own, strict=True)) for own in letters.tolist())
+    return dict(zip(words, values.tolist(), strict=True))
 
 
 def to_matrix(
@@ -129,6 +153,19 @@ def to_matrix(
     return total
 
 
+def hopping_scale(observable: Observable) -> float:
+    """The size beside which a weight is small. Walls and offsets do not count."""
+    hops = (abs(weight) for word, weight in observable.items() if flips_of(word))
+    return max([min(1, max(map(abs, observable.values()), default=0)), *hops])
+
+
+def looks_like_hopping(letters: Collection[str]) -> bool:
+    """Whether a word is one site's energy, or a hop over any string of Z."""
+    others = [letter for letter in letters if letter != "Z"]
+    hop = len(others) == 2 and set(others) <= {"X", "Y"}
+    return hop or (len(letters) <= 1 and not set(others) & {"X", "Y"})
+
+
 def commutes_with_atom_number(observable: Observable) -> bool:
     """Whether the commutator with the sum of all Z, which swaps an X with a Y, vanishes."""
     commutator = add(
@@ -140,7 +177,7 @@ def commutes_with_atom_number(observable: Observable) -> bool:
         for at, (site, letter) in enumerate(word)
         if letter in "XY"
     )
-    scale = max(map(abs, observable.values()), default=0)
+    scale = hopping_scale(observable)
     return all(abs(weight) <= 1e-10 * scale for weight in commutator.values())
 
 
@@ -149,7 +186,7 @@ def require_hermitian(observable: Observable, name: str) -> Observable:
     values = np.array(list(observable.values()), dtype=complex)
     if not np.isfinite(values).all():
         raise InputError(f"{name} has a NaN or infinite coefficient.")
-    if np.abs(values.imag).max(initial=0) > 1e-7 * np.abs(values).max(initial=0):
+    if (np.abs(values.imag) > 1e-7 * np.maximum(np.abs(values), hopping_scale(observable))).any():
         raise InputError(f"{name} is not Hermitian: its Pauli coefficients must be real.")
     return dict(zip(observable, values.real.tolist(), strict=True))
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from superlattice.matrices import Matrix
-from superlattice.simulating.observables import Observable, Word, flips_of
+from superlattice.simulating.observables import Observable, Word, flips_of, hopping_scale
 
 _ON_EMPTY = {"X": 1, "Y": 1j, "Z": 1, "0": 1}
 _OCCUPIED_OVER_EMPTY = {"X": 1, "Y": -1, "Z": -1, "0": 0}
@@ -85,12 +85,12 @@ def sector_action(observable: Observable, sites: int) -> Matrix:
     return scipy.sparse.csr_array((values, (rows, columns)), shape=shape, dtype=complex)
 
 
-def conserves_atoms(observable: Observable, sites: int) -> bool:
+def conserves_atoms(observable: Observable, sites: int, tolerance: float = 0) -> bool:
     """Whether an observable keeps the vacuum empty and one atom single."""
     action = sector_action(observable, sites).tocoo()
     leaks = (action.row > sites) | ((action.row == sites) != (action.col == sites))
-    scale = max(map(abs, observable.values()), default=0)
-    return bool(np.abs(action.data[leaks]).max(initial=0) <= 1e-10 * scale)
+    allowed = max(tolerance, 1e-10) * hopping_scale(observable)
+    return bool(np.abs(action.data[leaks]).max(initial=0) <= allowed)
 
 
 def is_one_body(word: Word) -> bool:
