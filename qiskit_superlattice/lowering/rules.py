@@ -20,6 +20,7 @@ from qiskit.circuit import (
     Reset,
 )
 from qiskit.circuit.library import (
+    HamiltonianGate,
     Initialize,
     PauliEvolutionGate,
     PermutationGate,
@@ -27,13 +28,12 @@ from qiskit.circuit.library import (
     UnitaryGate,
 )
 from qiskit.exceptions import QiskitError
-from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp
+from qiskit.quantum_info import Clifford, Operator, SparseObservable, SparsePauliOp
 
 import superlattice as sl
 from qiskit_superlattice.lowering import ffsim_gates
 from qiskit_superlattice.lowering.recognition import condition_in, recognise
 from qiskit_superlattice.operations.native import GlobalX, LocalZ
-from qiskit_superlattice.operations.sealed import SEALED
 from qiskit_superlattice.operations.wide import HoppingEvolution, ModeUnitary
 from superlattice.interface import (
     InputError,
@@ -47,8 +47,17 @@ from superlattice.interface import (
 )
 from superlattice.interface import operations as ops
 
+SEALED = "mode_circuit"
+"""The name of an instruction that holds part of a circuit until it is compiled."""
+
 _OURS = (GlobalX, LocalZ, ModeUnitary, HoppingEvolution)
 _MOST_REPEATS = 64  # a higher power of a small gate is taken of its matrix
+_MOST_EXPANDED = 4  # projectors on 0 and 1 in one term
+_PROJECTORS = {
+    letter: (pauli, sign)
+    for pauli, letters in {"Z": "01", "X": "+-", "Y": "rl"}.items()
+    for letter, sign in zip(letters, (1, -1), strict=True)
+}
 
 
 def lower(
@@ -71,12 +80,19 @@ def as_observable(
     operator: SparsePauliOp | SparseObservable, sites: Sequence[int], name: str
 ) -> words.Observable:
     """An operator as words on the given sites."""
-    if isinstance(operator, SparseObservable):
-        operator = operator.as_paulis()
-    terms = (
-        (words.make_word(zip((sites[q] for q in qubits), letters, strict=True)), complex(weight))
-        for letters, qubits, weight in operator.to_sparse_list()
-    )
+    terms: list[tuple[words.Word, complex]] = []
+    for letters, qubits, weight in operator.to_sparse_list():
+        word = list(zip((sites[qubit] for qubit in qubits), letters, strict=True))
+        # Written in Z, projectors can cancel each other. But many of them would be too many terms.
+        projectors = sum(letter in "01" for letter in letters)
+        kept = "XYZ01" if projectors > _MOST_EXPANDED else "XYZ"
+        term = {words.make_word(pair for pair in word if pair[1] in kept): complex(weight)}
+        expanded = [pair for pair in word if pair[1] not in kept]
+        words.require_few_wires(len(expanded), "A projector in the X or Y basis", limit=12)
+        for site, letter in expanded:
+            pauli, sign = _PROJECTORS[letter]
+            term = words.multiply(term, {(): 0.5, ((site, pauli),): sign / 2})
+        terms += term.items()
     return words.require_hermitian(words.add(terms), name)
 
 
@@ -123,14 +139,17 @@ class _Lowering:
             return known
         small = len(sites) <= limits.MAX_MATRIX_WIRES
         if isinstance(op, UnitaryGate) or (small and hasattr(op, "__array__")):
-            return [ops.QubitGate(name, sites[::-1], _own_matrix(op, name))]
+            return [_gate(op, name, sites, _own_matrix(op, name))]
         if isinstance(op, ControlledGate) and small:
-            return [ops.QubitGate(name, sites[::-1], _operator_matrix(op, name))]
+            return [_gate(op, name, sites, _operator_matrix(op, name))]
         if isinstance(op, ControlledGate) and _controls_its_base(op):
             inner = self.operation(op.base_gate, sites[op.num_ctrl_qubits :])
             return _controlled(inner, sites[: op.num_ctrl_qubits], op.ctrl_state)
-        if (definition := getattr(op, "definition", None)) is None:
-            return [ops.QubitGate(name, sites[::-1], _operator_matrix(op, name))]
+        definition = (
+            op.to_circuit() if isinstance(op, Clifford) else getattr(op, "definition", None)
+        )
+        if definition is None:
+            return [_gate(op, name, sites, _operator_matrix(op, name))]
         inside = self.context or ("" if op.name == SEALED else f" inside '{op.name}'")
         return replace(self, context=inside).circuit(definition, sites)
 
@@ -149,6 +168,14 @@ class _Lowering:
             else:
                 lowered = _power(lowered, modifier.power, name, sites[start:])
         return lowered
+
+
+def _gate(
+    op: Operation, name: str, sites: tuple[int, ...], matrix: arrays.ComplexArray
+) -> ops.QubitGate:
+    angles = [angle for angle in getattr(op, "params", ()) if isinstance(angle, float)]
+    rounding = sum(inputs.rounding_of(angle, inputs.precision_of(angle)) for angle in angles)
+    return ops.QubitGate(name, sites[::-1], matrix, rounding=rounding)
 
 
 def _controlled(
@@ -196,7 +223,12 @@ def _known(op: Operation, name: str, sites: tuple[int, ...]) -> list[ops.Operati
     if isinstance(op, PermutationGate):
         return [ops.Permutation(name, sites, tuple(map(int, op.pattern)))]
     if isinstance(op, PauliEvolutionGate):
-        return [_pauli_evolution(op, name, sites)]
+        return [pauli_evolution(op, op.time, name, sites)]
+    if isinstance(op, HamiltonianGate) and len(sites) <= limits.MAX_MATRIX_WIRES:
+        terms = words.require_hermitian(words.from_matrix(op.params[0], sites[::-1]), name)
+        # What else a matrix may do at a special time shows only in its exponential.
+        if all(words.looks_like_hopping(dict(word).values()) for word in terms):
+            return [_evolution(terms, op.params[1], name)]
     if isinstance(op, Initialize | StatePreparation) and not op.name.endswith(("_dg", "_reverse")):
         return [_preparation(op.params, name, sites)]
     if not ((isinstance(op, _OURS) or ffsim_gates.is_readable(op)) and _is_as_defined(op)):
@@ -227,12 +259,20 @@ def _pulse(op: GlobalX | LocalZ, name: str, sites: tuple[int, ...]) -> list[ops.
     return [*required, ops.Tunnelling(name, sites, pulse, op.shape)]
 
 
-def _pauli_evolution(op: PauliEvolutionGate, name: str, sites: tuple[int, ...]) -> ops.Evolution:
+def pauli_evolution(
+    op: PauliEvolutionGate, time: float, name: str, sites: Sequence[int]
+) -> ops.Evolution:
+    """The evolution under a gate's operator for some time."""
     parts = op.operator if isinstance(op.operator, list) else [op.operator]
     terms = words.add(term for part in parts for term in as_observable(part, sites, name).items())
-    time = inputs.as_real(float(op.time), "time")
-    angles = tuple(ops.Term(word, time * weight.real) for word, weight in terms.items())
-    return ops.Evolution(name, tuple(words.sites_of(terms)), angles)
+    return _evolution(terms, time, name)
+
+
+def _evolution(terms: words.Observable, time: float, name: str) -> ops.Evolution:
+    duration, weights = inputs.as_real(float(time), "time"), [own.real for own in terms.values()]
+    angles = tuple(map(ops.Term, terms, [duration * weight for weight in weights]))
+    precision = max(map(inputs.precision_of, [duration, *weights]))
+    return ops.Evolution(name, tuple(words.sites_of(terms)), angles, precision=precision)
 
 
 def _preparation(params: list[complex | str], name: str, sites: tuple[int, ...]) -> ops.Operation:
@@ -253,8 +293,9 @@ def _preparation(params: list[complex | str], name: str, sites: tuple[int, ...])
 
 def _own_matrix(op: Operation, name: str) -> arrays.ComplexArray:
     """A gate's stored matrix. That of a user's class counts only if its definition agrees."""
-    matrix = np.asarray(op.to_matrix())
-    if op.base_class.__module__.startswith("qiskit.") or op.definition is None:
+    matrix = np.asarray(op.to_matrix() if hasattr(op, "to_matrix") else op)
+    built_in = getattr(op, "base_class", type(op)).__module__.startswith("qiskit.")
+    if built_in or getattr(op, "definition", None) is None:
         return matrix
     if not Operator(op.definition).equiv(Operator(matrix), atol=1e-6):
         raise InputError(
@@ -266,7 +307,7 @@ def _own_matrix(op: Operation, name: str) -> arrays.ComplexArray:
 
 def _operator_matrix(op: Operation, name: str) -> arrays.ComplexArray:
     if op.num_qubits <= limits.MAX_MATRIX_WIRES:
-        with contextlib.suppress(QiskitError):
+        with contextlib.suppress(QiskitError, TypeError):
             return np.asarray(Operator(op).data)
     raise UnsupportedCircuitError(
         f"{name} is not supported: it has no definition, and no matrix within the limit of "

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from qiskit.circuit import Gate, ParameterExpression, QuantumCircuit
 from qiskit.circuit.library import XXPlusYYGate
 
+from qiskit_superlattice.operations.exporting import exportable
 from superlattice.interface import arrays, definitions, inputs, near_unitary
 
 
@@ -21,12 +22,7 @@ class WideGate(Gate):
     """A gate whose parameters may be expressions."""
 
     def _qasm_decomposition(self) -> Gate:
-        """OpenQASM's exporter would put an expression both in the call and in the definition."""
-        if not self.is_parameterized():
-            return self
-        exported = Gate(self.name, self.num_qubits, list(self.definition.parameters))
-        exported.definition = self.definition
-        return exported
+        return exportable(self) if self.is_parameterized() else self
 
 
 class ModeUnitary(Gate):

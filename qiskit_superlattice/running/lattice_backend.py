@@ -10,7 +10,7 @@ import numpy as np
 from qiskit.circuit import QuantumCircuit
 from qiskit.exceptions import QiskitError
 from qiskit.providers import BackendV2, JobV1, Options
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparseObservable
 from qiskit.result.models import ExperimentResult, ExperimentResultData
 from qiskit.transpiler import (
     StagedPassManager,
@@ -51,9 +51,9 @@ class Compiled(ABC):
 
     @abstractmethod
     def expectations(
-        self, operators: Sequence[SparsePauliOp], rng: np.random.Generator
+        self, operators: Sequence[SparseObservable], rng: np.random.Generator
     ) -> arrays.FloatArray:
-        """The expectation value of each ``SparsePauliOp``."""
+        """The expectation value of each operator."""
 
     def metadata(self) -> dict[str, Any]:
         """The program's resources, as results report them."""

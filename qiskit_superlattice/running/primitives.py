@@ -23,7 +23,6 @@ from qiskit.primitives import (
 )
 from qiskit.primitives.containers.estimator_pub import EstimatorPub
 from qiskit.primitives.containers.sampler_pub import SamplerPub
-from qiskit.quantum_info import SparsePauliOp
 
 from qiskit_superlattice.errors import as_qiskit_errors
 from qiskit_superlattice.running.jobs import FinishedPrimitiveJob
@@ -96,7 +95,7 @@ class SamplerV2(_Primitive, BaseSamplerV2):
 
 
 class EstimatorV2(_Primitive, BaseEstimatorV2):
-    """Expectation values of any Pauli sum, X and Y terms included, from the final orbitals.
+    """Expectation values of any sum of Paulis and projectors, from the final orbitals.
 
     Values are exact, or averaged over the backend's ``samples`` realisations of its noise. A
     precision above 0 adds Gaussian error of that size, as Qiskit's ``StatevectorEstimator`` does.
@@ -123,7 +122,7 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
     def _run_pub(self, pub: EstimatorPub, rng: np.random.Generator) -> PubResult:
         bindings = pub.parameter_values
         binding_of = np.broadcast_to(np.arange(bindings.size).reshape(bindings.shape), pub.shape)
-        observables = np.broadcast_to(np.array(pub.observables.tolist(), object), pub.shape)
+        observables = np.broadcast_to(pub.observables.sparse_observables_array(), pub.shape)
         values, resources = np.zeros(pub.shape), np.empty(bindings.shape, dtype=object)
         for number, index in enumerate(
             with_progress(np.ndindex(bindings.shape), bindings.size, "parameter sets")
@@ -135,8 +134,7 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
                     "remove_final_measurements() before transpiling."
                 )
             own = binding_of == number
-            operators = [SparsePauliOp.from_list(terms.items()) for terms in observables[own]]
-            values[own] = compiled.expectations(operators, rng)
+            values[own] = compiled.expectations(observables[own].tolist(), rng)
             resources[index] = compiled.metadata()["resources"]
         if pub.precision:
             values += rng.normal(0, pub.precision, pub.shape)

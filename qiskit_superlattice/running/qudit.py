@@ -15,7 +15,7 @@ from qiskit.circuit import (
     Reset,
 )
 from qiskit.circuit.library import Initialize, PermutationGate, get_standard_gate_name_mapping
-from qiskit.quantum_info import Operator, SparsePauliOp, Statevector
+from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, Statevector
 from qiskit.transpiler import Target, TranspileLayout
 
 import superlattice as sl
@@ -35,6 +35,8 @@ from superlattice.interface import (
 _KEPT = {
     "barrier": Barrier,
     "unitary": Gate,
+    "hamiltonian": Gate,
+    "clifford": Gate,
     "PauliEvolution": Gate,
     "initialize": Instruction,
     "annotated": AnnotatedOperation,
@@ -128,10 +130,11 @@ class _CompiledQudit(Compiled):
         return readings.Images(sites[:, None] >> np.argsort(self._ends) & 1)
 
     def expectations(
-        self, operators: Sequence[SparsePauliOp], rng: np.random.Generator
+        self, operators: Sequence[SparseObservable], rng: np.random.Generator
     ) -> arrays.FloatArray:
         state = Statevector(
             np.pad(self.amplitudes(), (0, 2 ** len(self._ends) - self.program.sites))
         )
         bits = np.argsort(self._ends).tolist()
-        return np.array([state.expectation_value(op.apply_layout(bits)).real for op in operators])
+        paulis = (SparsePauliOp.from_sparse_observable(op).apply_layout(bits) for op in operators)
+        return np.array([state.expectation_value(op).real for op in paulis])

@@ -6,7 +6,7 @@ import contextlib
 from collections.abc import Sequence
 
 import numpy as np
-from qiskit.quantum_info import SparsePauliOp
+from qiskit.quantum_info import SparseObservable
 from qiskit.transpiler import TranspileLayout
 
 from qiskit_superlattice.lowering.elision import with_swaps
@@ -148,7 +148,7 @@ class CompiledForSites(Compiled):
         return means.ravel()[self._reported]
 
     def expectations(
-        self, operators: Sequence[SparsePauliOp], rng: np.random.Generator
+        self, operators: Sequence[SparseObservable], rng: np.random.Generator
     ) -> arrays.FloatArray:
         """The expectation value of each operator, all under the same realisations of the noise."""
         sites = self._site_of_qubit.tolist()

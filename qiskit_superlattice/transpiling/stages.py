@@ -17,7 +17,7 @@ from qiskit.transpiler.passes import HLSConfig
 from qiskit.transpiler.passes.synthesis.plugin import HighLevelSynthesisPlugin
 from qiskit.transpiler.preset_passmanagers.plugin import PassManagerStagePlugin
 
-from qiskit_superlattice.operations.sealed import sealed
+from qiskit_superlattice.transpiling.sealing import sealed
 from qiskit_superlattice.transpiling.synthesis import ClementsSynthesis, LatticePass
 from qiskit_superlattice.transpiling.target import options_in
 

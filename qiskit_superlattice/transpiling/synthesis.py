@@ -16,7 +16,7 @@ from qiskit_superlattice.lowering.parametric import with_generic_values
 from qiskit_superlattice.lowering.readout import split_readout
 from qiskit_superlattice.lowering.rules import lower, require_fit
 from qiskit_superlattice.operations.native import append_pulses
-from qiskit_superlattice.operations.sealed import append_exportably, sealed
+from qiskit_superlattice.transpiling.sealing import append_exportably, sealed
 from superlattice.interface import Apparatus
 
 

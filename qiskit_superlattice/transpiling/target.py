@@ -8,8 +8,8 @@ from qiskit.circuit.library import XGate
 from qiskit.transpiler import Target, TranspilerError
 
 from qiskit_superlattice.lowering import ffsim_gates
+from qiskit_superlattice.lowering.rules import SEALED
 from qiskit_superlattice.operations.native import GlobalX, LocalZ
-from qiskit_superlattice.operations.sealed import SEALED
 from superlattice.interface import Apparatus
 
 _DESCRIPTION = "Atoms in an optical superlattice: "
@@ -18,6 +18,7 @@ _DESCRIPTION = "Atoms in an optical superlattice: "
 # refuse it under its own name.
 _WIDE_GATES = (
     *("mode_unitary", "hopping_evolution", "state_preparation", "unitary", "diagonal"),
+    *("clifford", "hamiltonian"),
     *("ccx", "ccz", "cswap", "mcphase", "mcx"),
     *ffsim_gates.NAMES,
 )

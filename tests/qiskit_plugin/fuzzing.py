@@ -13,7 +13,7 @@ import numpy as np
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import AnnotatedOperation, ControlModifier, Gate, InverseModifier, PowerModifier
 from qiskit.circuit import library as gates
-from qiskit.quantum_info import SparsePauliOp, Statevector, random_pauli
+from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp, Statevector, random_pauli
 from qiskit.transpiler import TranspilerError
 
 import qiskit_superlattice as qs
@@ -41,6 +41,7 @@ def plain_gate(rng, free, evolves):
     options = [
         gates.XXPlusYYGate(angle, 0.3),
         gates.RZGate(angle),
+        gates.HamiltonianGate(hops.to_matrix(), angle),
         block((gates.RXXGate(angle), [0, 1]), (gates.RYYGate(angle), [0, 1])),
         block((gates.XGate(), [0]), (gates.PhaseGate(angle), [0]), (gates.XGate(), [0])),
         *([gates.PauliEvolutionGate(hops, angle)] * 2 if evolves else []),
@@ -74,6 +75,8 @@ def awkward_circuit(rng, evolves):
         circuit.append(pick(rng, loaders), [site])
     if rng.random() < 0.3:
         circuit.swap(*rng.permutation(4)[:2].tolist())
+    if rng.random() < 0.1:
+        circuit.append(Clifford(gates.iSwapGate()), [1, 2])
     for _ in range(rng.integers(1, 6)):
         free = atoms > 1 and rng.random() < 0.95
         gate = wrapped_gate(rng, free, evolves)
@@ -117,8 +120,11 @@ def check(seed):
         assert route in ("untranspiled", "target") or set(native.count_ops()) <= NATIVE
     else:
         assert_close(found, expected.probabilities(), tolerance)
-    observable = SparsePauliOp([random_pauli(4, seed=rng), "IIXX", "IXYI", "ZIIZ"])
-    moved = observable.apply_layout(native.layout) if native.layout else observable
+    labels = [random_pauli(4, seed=rng).to_label(), "IIXX", "IXYI", "ZIIZ"]
+    labels.append("".join(rng.choice(list("IZ01+-rl"), 4)))
+    written = SparseObservable.from_list([(label, 1) for label in labels])
+    observable = SparsePauliOp.from_sparse_observable(written)
+    moved = written.apply_layout(native.layout) if native.layout else written
     (result,) = qs.EstimatorV2(backend).run([(native, moved)]).result()
     assert_close(result.data.evs, expected.expectation_value(observable).real, 10 * tolerance)
     return "agreed"
