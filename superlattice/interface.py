@@ -19,11 +19,14 @@ from superlattice.native.program import as_program
 from superlattice.progress import with_progress
 from superlattice.simulating import observables as words
 from superlattice.simulating import quantities, readings
+from superlattice.simulating.camera import Images
 from superlattice.simulating.experiment import Experiment
+from superlattice.simulating.state import draw
 
 __all__ = [
     "Apparatus",
     "Experiment",
+    "Images",
     "InputError",
     "NativeCircuit",
     "UnmatchedHopError",
@@ -34,6 +37,7 @@ __all__ = [
     "as_scheme",
     "as_shape",
     "definitions",
+    "draw",
     "hopping_form",
     "inputs",
     "limits",

@@ -73,3 +73,12 @@ def require_images(shots: int, sites: int) -> None:
             f"{shots} shots of {sites} sites are above the limit of {MAX_IMAGE_ENTRIES} for shots "
             "times sites. Take them in several calls."
         )
+
+
+def require_narrow(wires: int, what: str) -> None:
+    """Refuse a table of 2**wires entries that is too long."""
+    if wires > MAX_STATE_WIRES:
+        raise InputError(
+            f"{what} on {wires} wires has 2**{wires} entries, and the limit is {MAX_STATE_WIRES} "
+            "wires. amplitudes() and occupations() give one number per site, at any width."
+        )

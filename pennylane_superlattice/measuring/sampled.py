@@ -14,7 +14,7 @@ from pennylane.typing import Result
 from pennylane_superlattice.lowering.leaves import SiteOf
 from pennylane_superlattice.measuring.observables import observable_of, rotated_basis
 from pennylane_superlattice.measuring.processes import OccupationsMP
-from superlattice.interface import Experiment, arrays, readings, words
+from superlattice.interface import Experiment, arrays, limits, readings, words
 
 _Plan: TypeAlias = tuple[readings.Reading, Callable[[NDArray[Any]], Result]]
 """What to read in each shot, and how to make the result of many."""
@@ -52,7 +52,7 @@ def _plan(measurement: mp.MeasurementProcess, site_of: SiteOf, experiment: Exper
         if isinstance(measurement, mp.SampleMP):
             return readings.counts(sites), lambda counts: counts.astype(measurement._dtype or int)
         if measurement.all_outcomes:
-            readings.require_narrow(len(sites), "counts(all_outcomes=True)")
+            limits.require_narrow(len(sites), "counts(all_outcomes=True)")
         separator = "," if not experiment.are_qubits and experiment.atoms > 9 else ""
         return (
             readings.counts(sites),

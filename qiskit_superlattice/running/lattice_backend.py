@@ -25,7 +25,7 @@ from qiskit_superlattice.lowering.readout import Readout, require_bound, split_r
 from qiskit_superlattice.lowering.rules import require_fit
 from qiskit_superlattice.running.jobs import FinishedJob
 from qiskit_superlattice.transpiling.stages import STAGE
-from superlattice.interface import arrays, inputs, readings, with_progress
+from superlattice.interface import Images, arrays, inputs, with_progress
 
 
 class Compiled(ABC):
@@ -38,7 +38,7 @@ class Compiled(ABC):
     program: sl.Program
 
     @abstractmethod
-    def images(self, shots: int, rng: np.random.Generator) -> readings.Images:
+    def images(self, shots: int, rng: np.random.Generator) -> Images:
         """What the camera sees on each qubit, of shape (shots, qubits)."""
 
     @abstractmethod
@@ -164,7 +164,7 @@ class LatticeBackend(BackendV2):
 
 
 def read_bits(
-    images: readings.Images, measured: dict[int, int], circuit: QuantumCircuit
+    images: Images, measured: dict[int, int], circuit: QuantumCircuit
 ) -> arrays.BoolArray:
     """Every classical bit of every shot. A bit is what a parity image shows."""
     bits = np.zeros((len(images.counts), circuit.num_clbits), dtype=bool)

@@ -22,13 +22,14 @@ import superlattice as sl
 from qiskit_superlattice.lowering.readout import Readout
 from qiskit_superlattice.running.lattice_backend import Compiled, LatticeBackend
 from superlattice.interface import (
+    Images,
     InputError,
     arrays,
     as_scheme,
+    draw,
     inputs,
     operations,
     qudit,
-    readings,
 )
 
 # Listed in the target, these reach the backend whole. Qiskit would Trotterise an evolution.
@@ -125,9 +126,9 @@ class _CompiledQudit(Compiled):
     def occupations(self, rng: np.random.Generator) -> arrays.FloatArray:
         return np.asarray(np.abs(self.amplitudes()) ** 2)
 
-    def images(self, shots: int, rng: np.random.Generator) -> readings.Images:
-        sites = readings.draw(self.occupations(rng), shots, rng)
-        return readings.Images(sites[:, None] >> np.argsort(self._ends) & 1)
+    def images(self, shots: int, rng: np.random.Generator) -> Images:
+        sites = draw(self.occupations(rng), shots, rng)
+        return Images(sites[:, None] >> np.argsort(self._ends) & 1)
 
     def expectations(
         self, operators: Sequence[SparseObservable], rng: np.random.Generator

@@ -18,11 +18,11 @@ from qiskit_superlattice.transpiling.target import lattice_target
 from superlattice import Calibration, NoiseModel
 from superlattice.interface import (
     Apparatus,
+    Images,
     UnsupportedCircuitError,
     arrays,
     inputs,
     quantities,
-    readings,
     words,
 )
 
@@ -133,7 +133,7 @@ class CompiledForSites(Compiled):
         self._experiment = apparatus.experiment(apparatus.circuit(operations))
         self.program = self._experiment.program
 
-    def images(self, shots: int, rng: np.random.Generator) -> readings.Images:
+    def images(self, shots: int, rng: np.random.Generator) -> Images:
         """What the camera sees on each qubit."""
         return self._experiment.images(shots, rng).of_sites(self._site_of_qubit)
 

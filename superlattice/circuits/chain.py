@@ -13,8 +13,8 @@ from superlattice.compiling.bands import chain_cells
 from superlattice.compiling.lowering import lower
 from superlattice.compiling.mesh import depth_of, shallowest
 from superlattice.compiling.network import NEGLIGIBLE, SWAP, Network, compose, turns
-from superlattice.compiling.permutations import permutation_network
-from superlattice.compiling.states import fill_orbitals, spread
+from superlattice.compiling.orbitals import fill_orbitals, spread
+from superlattice.compiling.routing import permutation_network
 from superlattice.limits import MAX_DENSE_SITES, require_dense
 from superlattice.native.program import run
 from superlattice.progress import with_progress

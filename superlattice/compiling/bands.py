@@ -12,7 +12,7 @@ from superlattice.compiling.elimination import eliminate
 from superlattice.compiling.lowering import lower
 from superlattice.compiling.mesh import shallowest
 from superlattice.compiling.network import Network, compose, turns
-from superlattice.compiling.states import fill_orbitals
+from superlattice.compiling.orbitals import fill_orbitals
 from superlattice.limits import require_program_size
 from superlattice.matrices import Matrix, dense, entries, is_sparse, submatrix
 from superlattice.native.program import run

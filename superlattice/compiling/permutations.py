@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from superlattice.arrays import IntArray, Shape
+from superlattice.arrays import IntArray
 from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.network import Network
-from superlattice.compiling.routing import route_compact, route_greedy
-from superlattice.compiling.swaps import Pass, swap_network
+from superlattice.compiling.routing import permutation_network, require_reach, route_greedy
+from superlattice.compiling.swaps import swap_network
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_integers
-from superlattice.limits import require_program_size
 from superlattice.native.lattice import as_shape, require_fit, shape_of
 from superlattice.native.program import Program
 
@@ -61,26 +59,11 @@ def compile_permutation(
     if routing == "compact" or len(lattice) == 1:
         return lower(permutation_network(moves.ravel(), lattice), lattice, scheme)
 
-    _require_reach(moves.ravel(), lattice)
+    require_reach(moves.ravel(), lattice)
     passes = route_greedy(moves.reshape(lattice))
     widened = passes[0].moves.shape
     network = swap_network(passes, widened)
     return lower(network, widened, scheme, buffer_columns=widened[1] - lattice[1])
-
-
-def permutation_network(destinations: IntArray, shape: Shape) -> Network:
-    """The swaps of a checked, flat permutation, without a buffer."""
-    _require_reach(destinations, shape)
-    if max(shape) == len(destinations):
-        return swap_network([Pass(shape.index(max(shape)), destinations[None])], shape)
-    return swap_network(route_compact(destinations.reshape(shape)), shape)
-
-
-def _require_reach(destinations: IntArray, shape: Shape) -> None:
-    """An atom moves one site in a layer, so some programs are too large however they are routed."""
-    sources = np.unravel_index(np.arange(len(destinations)), shape)
-    distances = np.abs(np.subtract(np.unravel_index(destinations, shape), sources))
-    require_program_size(int(distances.sum(axis=0).max()), len(destinations))
 
 
 def as_permutation(value: Any, name: str) -> IntArray:

@@ -14,7 +14,7 @@ from superlattice.arrays import ComplexArray, IntArray, Shape
 from superlattice.compiling.bands import OUTSIDE_BAND, chain_cells
 from superlattice.compiling.mesh import depth_of, shallowest
 from superlattice.compiling.network import Network, compose, turns
-from superlattice.compiling.permutations import permutation_network
+from superlattice.compiling.routing import permutation_network
 from superlattice.compiling.snakes import along_path, snake
 from superlattice.inputs import deviation_from_isometry
 from superlattice.limits import MAX_DENSE_SITES, require_program_size

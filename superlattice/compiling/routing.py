@@ -11,12 +11,29 @@ import scipy
 
 from superlattice.acceleration.jit import kernel
 from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import FloatArray, IntArray
-from superlattice.compiling.swaps import Pass, cost_of
+from superlattice.arrays import FloatArray, IntArray, Shape
+from superlattice.compiling.network import Network
+from superlattice.compiling.swaps import Pass, cost_of, swap_network
+from superlattice.limits import require_program_size
 from superlattice.progress import with_progress
 
 # The work grows with the length of the outer passes. Along the shorter axis they always suffice.
 _LONGEST_OUTER_PASS = 512
+
+
+def permutation_network(destinations: IntArray, shape: Shape) -> Network:
+    """The swaps of a checked, flat permutation, without a buffer."""
+    require_reach(destinations, shape)
+    if max(shape) == len(destinations):
+        return swap_network([Pass(shape.index(max(shape)), destinations[None])], shape)
+    return swap_network(route_compact(destinations.reshape(shape)), shape)
+
+
+def require_reach(destinations: IntArray, shape: Shape) -> None:
+    """An atom moves one site in a layer, so some programs are too large however they are routed."""
+    sources = np.unravel_index(np.arange(len(destinations)), shape)
+    distances = np.abs(np.subtract(np.unravel_index(destinations, shape), sources))
+    require_program_size(int(distances.sum(axis=0).max()), len(destinations))
 
 
 def route_compact(destinations: IntArray) -> list[Pass]:

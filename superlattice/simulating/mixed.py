@@ -13,7 +13,8 @@ from superlattice.errors import InputError
 from superlattice.progress import with_progress
 from superlattice.simulating.boson_sampling import sample_bosons
 from superlattice.simulating.bosons import Bosons, CountedAtoms, DistinguishableAtoms, orderings
-from superlattice.simulating.fermions import Fermions, sample_fermions
+from superlattice.simulating.fermion_sampling import sample_fermions
+from superlattice.simulating.fermions import Fermions
 from superlattice.simulating.loadings import Loading
 from superlattice.simulating.permanents import permanent, require_few_bosons
 from superlattice.simulating.state import OrbitalState

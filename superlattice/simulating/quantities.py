@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from superlattice.arrays import ComplexArray
+from superlattice.arrays import ComplexArray, FloatArray
 from superlattice.errors import InputError
 from superlattice.simulating.observables import (
     Observable,
@@ -16,7 +16,6 @@ from superlattice.simulating.observables import (
     from_matrix,
     make_word,
 )
-from superlattice.simulating.shots import basis_probabilities
 from superlattice.simulating.state import AtomState, OrbitalState
 
 
@@ -135,3 +134,9 @@ def state_vector(order: Sequence[int]) -> Quantity:
         gradient=lambda state, cotangent: by_amplitudes(state, cotangent[bit_values(len(order))]),
         conserving=lambda: False,
     )
+
+
+def basis_probabilities(state: AtomState, sites: Sequence[int], bras: ComplexArray) -> FloatArray:
+    """The chance of each row of ``bras``, a basis of a few sites."""
+    chances = np.einsum("ij,ij->i", bras @ state.density_matrix(sites), bras.conj())
+    return np.asarray(np.maximum(chances.real, 0))

@@ -12,40 +12,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.limits import require_narrow
 from superlattice.simulating.camera import Images, photograph
 from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.observables import (
     Observable,
     Word,
+    add,
+    as_paulis,
     bit_values,
     flips_of,
     read_images,
     sites_of,
     to_matrix,
 )
-from superlattice.simulating.shots import (
-    basis_probabilities,
-    group_compatible,
-    rounded_eigenvalues,
-    sample_spectrum,
-    sample_terms,
-    split_diagonal,
-)
-from superlattice.simulating.state import AtomState, draw, require_narrow
-
-__all__ = [
-    "Images",
-    "Reading",
-    "counts",
-    "draw",
-    "eigenvalues",
-    "outcomes",
-    "parities",
-    "require_narrow",
-    "rounded_eigenvalues",
-    "spectrum",
-    "take",
-]
+from superlattice.simulating.quantities import basis_probabilities
+from superlattice.simulating.state import AtomState, draw
 
 
 @dataclass(frozen=True)
@@ -82,14 +64,14 @@ def outcomes(sites: Sequence[int], bras: ComplexArray | None) -> Reading:
 
 def eigenvalues(observable: Observable, *, by_terms: bool, jointly: bool) -> Reading:
     """An observable's value or, ``by_terms``, an estimate that only has the right mean."""
-    (diagonal, paulis), pauli = split_diagonal(observable), _single_pauli(observable)
+    (diagonal, paulis), pauli = _split_diagonal(observable), _single_pauli(observable)
     if paulis and not (by_terms or pauli):
         return Reading(
-            of_state=lambda state, shots, rng: sample_spectrum(state, observable, shots, rng)
+            of_state=lambda state, shots, rng: _sample_spectrum(state, observable, shots, rng)
         )
     return Reading(
         (lambda images: read_images(diagonal, images.parities)) if diagonal or not paulis else None,
-        (lambda state, shots, rng: sample_terms(state, paulis, shots, rng)) if paulis else None,
+        (lambda state, shots, rng: _sample_terms(state, paulis, shots, rng)) if paulis else None,
         pauli if jointly else None,
     )
 
@@ -111,7 +93,7 @@ def take(
         joint = []
     groups = [
         [joint[member] for member in group]
-        for group in group_compatible([word for _, (word, _) in joint])
+        for group in _group_compatible([word for _, (word, _) in joint])
     ]
     readings = list(readings)
     for index, _ in joint:
@@ -149,3 +131,54 @@ def _single_pauli(observable: Observable) -> tuple[Word, float] | None:
         return None
     ((word, weight),) = observable.items()
     return (word, weight.real) if all(letter in "XYZ" for _, letter in word) else None
+
+
+def _split_diagonal(observable: Observable) -> tuple[Observable, Observable]:
+    """The terms that an image shows, and the others as Pauli words."""
+    diagonal = {word: weight for word, weight in observable.items() if not flips_of(word)}
+    others = add(
+        (pauli, weight * factor)
+        for word, weight in observable.items()
+        if flips_of(word)
+        for pauli, factor in as_paulis(word).items()
+    )
+    return diagonal, others
+
+
+def _sample_terms(
+    state: AtomState, paulis: Observable, shots: int, rng: np.random.Generator
+) -> FloatArray:
+    """Measure each Pauli word in runs of its own, and add up the weighted outcomes."""
+    values = np.zeros(shots)
+    for word, weight in paulis.items():
+        values += weight.real * state.sample_word(word, shots, rng)
+    return values
+
+
+def _sample_spectrum(
+    state: AtomState, observable: Observable, shots: int, rng: np.random.Generator
+) -> FloatArray:
+    """Measure an observable of a few sites in its eigenbasis."""
+    sites = sites_of(observable)
+    eigenvalues, vectors = np.linalg.eigh(to_matrix(observable, sites))
+    outcomes: IntArray = draw(basis_probabilities(state, sites, vectors.conj().T), shots, rng)
+    return rounded_eigenvalues(eigenvalues[outcomes])
+
+
+def rounded_eigenvalues(values: FloatArray) -> FloatArray:
+    """Eigenvalues without rounding error or -0.0, so that degenerate ones count as one outcome."""
+    return values.round(12) + 0.0
+
+
+def _group_compatible(words: Sequence[Word]) -> list[list[int]]:
+    """The indices of words, in groups that agree on the letter of every site."""
+    groups: list[tuple[dict[int, str], list[int]]] = [({}, [])]
+    for index, word in enumerate(words):
+        for basis, members in groups:
+            if all(basis.get(site, letter) == letter for site, letter in word):
+                basis.update(word)
+                members.append(index)
+                break
+        else:
+            groups.append((dict(word), [index]))
+    return [members for _, members in groups if members]

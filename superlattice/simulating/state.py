@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
-from superlattice.limits import MAX_STATE_WIRES
+from superlattice.limits import require_narrow
 from superlattice.progress import with_progress
 from superlattice.simulating.observables import (
     LETTERS,
@@ -30,15 +30,6 @@ from superlattice.simulating.observables import (
 
 _MAX_JOINT_WORDS = 10
 _MAX_SQUARED_TERMS = 1000
-
-
-def require_narrow(wires: int, what: str) -> None:
-    """Refuse a table of 2**wires entries that is too long."""
-    if wires > MAX_STATE_WIRES:
-        raise InputError(
-            f"{what} on {wires} wires has 2**{wires} entries, and the limit is {MAX_STATE_WIRES} "
-            "wires. amplitudes() and occupations() give one number per site, at any width."
-        )
 
 
 class AtomState(ABC):
