@@ -12,7 +12,7 @@ from superlattice.circuits.apparatus import Apparatus
 from superlattice.circuits.exactness import NativeCircuit
 from superlattice.circuits.hamiltonians import hopping_form
 from superlattice.circuits.tolerance import near_unitary
-from superlattice.compiling.lowering import as_scheme
+from superlattice.compiling.schemes.programs import as_scheme
 from superlattice.errors import InputError, UnmatchedHopError, UnsupportedCircuitError
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import as_program

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from superlattice.arrays import BoolArray, ComplexArray, FloatArray
-from superlattice.compiling.symmetric import as_common_phases
+from superlattice.compiling.schemes.symmetric import as_common_phases
 from superlattice.native.lattice import pairs
 from superlattice.native.pulses import LOCAL_Z, Pulses
 from superlattice.progress import with_progress

@@ -26,8 +26,8 @@ from superlattice.circuits.joining import build_circuit
 from superlattice.circuits.operations import Operation
 from superlattice.circuits.steps import ModeCircuit, Native, Preparation, Step
 from superlattice.circuits.stretches import stretch_network
-from superlattice.compiling.goals import Goal
-from superlattice.compiling.lowering import as_scheme, lower
+from superlattice.compiling.approximate.goals import Goal
+from superlattice.compiling.schemes.programs import as_scheme, lower
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_integer
 from superlattice.native.calibration import Calibration, as_calibration

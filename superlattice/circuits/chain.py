@@ -9,12 +9,12 @@ import numpy as np
 
 from superlattice.arrays import ComplexArray
 from superlattice.circuits.steps import Mixer, Preparation, Shuffle, Step
-from superlattice.compiling.bands import chain_cells
-from superlattice.compiling.lowering import lower
-from superlattice.compiling.mesh import depth_of, shallowest
-from superlattice.compiling.network import NEGLIGIBLE, SWAP, Network, compose, turns
-from superlattice.compiling.orbitals import fill_orbitals, spread
-from superlattice.compiling.routing import permutation_network
+from superlattice.compiling.cells.mesh import depth_of, shallowest
+from superlattice.compiling.cells.network import NEGLIGIBLE, SWAP, Network, compose, turns
+from superlattice.compiling.exact.bands import chain_cells
+from superlattice.compiling.exact.orbitals import fill_orbitals, spread
+from superlattice.compiling.routing.three_passes import permutation_network
+from superlattice.compiling.schemes.programs import lower
 from superlattice.limits import MAX_DENSE_SITES, require_dense
 from superlattice.native.program import run
 from superlattice.progress import with_progress

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from superlattice.arrays import Shape
 from superlattice.circuits.tolerance import near_state, near_unitary
-from superlattice.compiling.elimination import eliminate
-from superlattice.compiling.network import Network
-from superlattice.compiling.orbitals import spread
+from superlattice.compiling.cells.network import Network
+from superlattice.compiling.exact.elimination import eliminate
+from superlattice.compiling.exact.orbitals import spread
 from superlattice.errors import InputError
 from superlattice.native.instructions import GlobalX, Instruction, LocalZ
 from superlattice.native.lattice import pairs

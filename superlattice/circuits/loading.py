@@ -13,7 +13,7 @@ from superlattice.circuits.adjoint import Dependence
 from superlattice.circuits.several_atoms import as_free_steps
 from superlattice.circuits.steps import ModeCircuit, Premise, Preparation, Step
 from superlattice.circuits.tolerance import near_state
-from superlattice.compiling.network import NEGLIGIBLE
+from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_mask
 from superlattice.simulating.observables import bit_patterns, bit_values

@@ -11,10 +11,10 @@ import numpy as np
 from superlattice.arrays import IntArray, Shape
 from superlattice.circuits.chain import chain_network, is_phase, product_of, shuffle_network
 from superlattice.circuits.steps import Mixer, Preparation, Shuffle, Step, from_matrix, phase_step
-from superlattice.compiling.mesh import depth_of, shallowest
-from superlattice.compiling.network import Network, compose
-from superlattice.compiling.orbitals import spread
-from superlattice.compiling.planes import axis_of, exact_cells, factorise, piece_cells
+from superlattice.compiling.cells.mesh import depth_of, shallowest
+from superlattice.compiling.cells.network import Network, compose
+from superlattice.compiling.exact.orbitals import spread
+from superlattice.compiling.exact.two_dimensions import axis_of, exact_cells, factorise, piece_cells
 from superlattice.limits import MAX_DENSE_SITES
 from superlattice.native.lattice import lines
 

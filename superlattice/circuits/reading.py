@@ -15,7 +15,7 @@ from superlattice.circuits.adjoint import Dependence, Sensitivity
 from superlattice.circuits.qubit_matrices import changing_entries, one_atom_block
 from superlattice.circuits.steps import Mixer, Native, Shuffle, Step, from_matrix
 from superlattice.circuits.tolerance import near_unitary
-from superlattice.compiling.network import NEGLIGIBLE
+from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.exponentials import exponential
 from superlattice.inputs import as_reals

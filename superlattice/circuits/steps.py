@@ -12,7 +12,7 @@ import numpy as np
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import BoolArray, ComplexArray, IntArray, Shape
 from superlattice.circuits.tolerance import EXACT
-from superlattice.compiling.network import NEGLIGIBLE
+from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.native.program import Program
 
 Lift: TypeAlias = Literal["fermionic", "bosonic", "qubit", "interacting"] | tuple[ComplexArray, ...]

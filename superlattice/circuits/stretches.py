@@ -12,12 +12,12 @@ from superlattice.arrays import Shape
 from superlattice.circuits.chain import chain_network, product_of
 from superlattice.circuits.plane import plane_network
 from superlattice.circuits.steps import Mixer, Preparation, Step
+from superlattice.compiling.approximate.goals import Goal, Target
+from superlattice.compiling.approximate.shallow import shallow_cells
+from superlattice.compiling.cells.mesh import shallowest
+from superlattice.compiling.cells.network import Network, compose
 from superlattice.compiling.evolutions import Evolution
-from superlattice.compiling.goals import Goal, Target
-from superlattice.compiling.mesh import shallowest
-from superlattice.compiling.network import Network, compose
-from superlattice.compiling.planes import least_exact_depth
-from superlattice.compiling.shallow import shallow_cells
+from superlattice.compiling.exact.two_dimensions import least_exact_depth
 from superlattice.limits import MAX_DENSE_SITES
 from superlattice.matrices import Matrix
 

@@ -16,9 +16,9 @@ import scipy
 from numpy.typing import ArrayLike
 
 from superlattice.arrays import BoolArray, IntArray
-from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.routing import complete
-from superlattice.compiling.swaps import Pass, cost_of, swap_network
+from superlattice.compiling.routing.swaps import Pass, cost_of, swap_network
+from superlattice.compiling.routing.three_passes import complete
+from superlattice.compiling.schemes.programs import as_scheme, lower
 from superlattice.errors import InputError
 from superlattice.inputs import as_mask
 from superlattice.limits import MAX_SITE_LAYERS, require_program_size

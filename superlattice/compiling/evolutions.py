@@ -10,11 +10,11 @@ import numpy as np
 import scipy
 
 from superlattice.arrays import Shape
-from superlattice.compiling.goals import Goal, Target
-from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.network import Network
-from superlattice.compiling.planes import exact_cells, separable_cells
-from superlattice.compiling.shallow import shallow_cells
+from superlattice.compiling.approximate.goals import Goal, Target
+from superlattice.compiling.approximate.shallow import shallow_cells
+from superlattice.compiling.cells.network import Network
+from superlattice.compiling.exact.two_dimensions import exact_cells, separable_cells
+from superlattice.compiling.schemes.programs import as_scheme, lower
 from superlattice.exponentials import exponential
 from superlattice.inputs import as_real
 from superlattice.matrices import Matrix, as_hamiltonian

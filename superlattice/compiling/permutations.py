@@ -9,9 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superlattice.arrays import IntArray
-from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.routing import permutation_network, require_reach, route_greedy
-from superlattice.compiling.swaps import swap_network
+from superlattice.compiling.routing.swaps import swap_network
+from superlattice.compiling.routing.three_passes import (
+    permutation_network,
+    require_reach,
+    route_greedy,
+)
+from superlattice.compiling.schemes.programs import as_scheme, lower
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_integers
 from superlattice.native.lattice import as_shape, require_fit, shape_of

@@ -17,8 +17,8 @@ import scipy
 from numpy.typing import ArrayLike
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape, frozen
-from superlattice.compiling.lowering import as_scheme
 from superlattice.compiling.permutations import compile_permutation
+from superlattice.compiling.schemes.programs import as_scheme
 from superlattice.errors import InputError
 from superlattice.estimates import Estimate
 from superlattice.inputs import as_choice, as_integers, as_reals

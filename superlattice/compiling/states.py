@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 
 from superlattice.arrays import ComplexArray
-from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.network import compose
-from superlattice.compiling.orbitals import fill_orbitals, spread
-from superlattice.compiling.snakes import along_path, snake
+from superlattice.compiling.cells.network import compose
+from superlattice.compiling.exact.orbitals import fill_orbitals, spread
+from superlattice.compiling.exact.snakes import along_path, snake
+from superlattice.compiling.schemes.programs import as_scheme, lower
 from superlattice.errors import InputError
 from superlattice.inputs import (
     as_integer,

@@ -10,11 +10,11 @@ from numpy.typing import ArrayLike
 
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray
-from superlattice.compiling.bands import bandwidth, chain_cells
-from superlattice.compiling.goals import Goal, Target
-from superlattice.compiling.lowering import as_scheme, lower
-from superlattice.compiling.planes import separable_cells
-from superlattice.compiling.shallow import shallow_cells
+from superlattice.compiling.approximate.goals import Goal, Target
+from superlattice.compiling.approximate.shallow import shallow_cells
+from superlattice.compiling.exact.bands import bandwidth, chain_cells
+from superlattice.compiling.exact.two_dimensions import separable_cells
+from superlattice.compiling.schemes.programs import as_scheme, lower
 from superlattice.errors import InputError
 from superlattice.inputs import as_square, as_unitary
 from superlattice.limits import require_program_size

@@ -12,8 +12,8 @@ from qiskit.quantum_info import SparsePauliOp
 import pennylane_superlattice as ps
 import qiskit_superlattice as qs
 import superlattice as sl
-from superlattice.compiling.elimination import eliminate
-from superlattice.compiling.mesh import depth_of
+from superlattice.compiling.cells.mesh import depth_of
+from superlattice.compiling.exact.elimination import eliminate
 from superlattice.exponentials import exponential
 from superlattice.matrices import dense
 from tests.oracles import (

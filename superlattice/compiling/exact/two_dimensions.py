@@ -11,11 +11,11 @@ import numpy as np
 import scipy
 
 from superlattice.arrays import ComplexArray, IntArray, Shape
-from superlattice.compiling.bands import OUTSIDE_BAND, chain_cells
-from superlattice.compiling.mesh import depth_of, shallowest
-from superlattice.compiling.network import Network, compose, turns
-from superlattice.compiling.routing import permutation_network
-from superlattice.compiling.snakes import along_path, snake
+from superlattice.compiling.cells.mesh import depth_of, shallowest
+from superlattice.compiling.cells.network import Network, compose, turns
+from superlattice.compiling.exact.bands import OUTSIDE_BAND, chain_cells
+from superlattice.compiling.exact.snakes import along_path, snake
+from superlattice.compiling.routing.three_passes import permutation_network
 from superlattice.inputs import deviation_from_isometry
 from superlattice.limits import MAX_DENSE_SITES, require_program_size
 from superlattice.matrices import Matrix, dense, entries, is_sparse, submatrix

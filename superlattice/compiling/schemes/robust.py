@@ -14,9 +14,9 @@ import numpy as np
 
 from superlattice.acceleration.jit import inlined, kernel
 from superlattice.arrays import FloatArray, IntArray
-from superlattice.compiling.mesh import Mesh
-from superlattice.compiling.network import SWAP
-from superlattice.compiling.z2x2 import ROUNDING, Lighting, fraction, light_z2x2, wrap_turns
+from superlattice.compiling.cells.mesh import Mesh
+from superlattice.compiling.cells.network import SWAP
+from superlattice.compiling.schemes.z2x2 import ROUNDING, Lighting, fraction, light_z2x2, wrap_turns
 from superlattice.native.lattice import partners
 
 _SMALLEST_SHARE = 1 / 64  # turns; below this, sharing lights more sites for next to no gain

@@ -13,12 +13,12 @@ import warnings
 import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray, Shape
-from superlattice.compiling.bands import cut_cells
-from superlattice.compiling.descent import descend
-from superlattice.compiling.fitting import Fit, Peeling, probes
-from superlattice.compiling.goals import FINEST, WORST_SITE, Candidate, Target
-from superlattice.compiling.network import Network, turns
-from superlattice.compiling.product_formulas import ProductFormula
+from superlattice.compiling.approximate.descent import descend
+from superlattice.compiling.approximate.fitting import Fit, Peeling, probes
+from superlattice.compiling.approximate.goals import FINEST, WORST_SITE, Candidate, Target
+from superlattice.compiling.approximate.product_formulas import ProductFormula
+from superlattice.compiling.cells.network import Network, turns
+from superlattice.compiling.exact.bands import cut_cells
 from superlattice.limits import MAX_ORBITAL_ENTRIES, MAX_SITE_LAYERS
 from superlattice.matrices import entries
 from superlattice.native.overlaps import displacements

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from superlattice.compiling.mesh import Mesh
-from superlattice.compiling.z2x2 import Lighting, light_z2x2
+from superlattice.compiling.cells.mesh import Mesh
+from superlattice.compiling.schemes.z2x2 import Lighting, light_z2x2
 from superlattice.native.lattice import partners
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from superlattice.acceleration.jit import inlined, tiered_kernel
 from superlattice.acceleration.trigonometry import turns_of
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.compiling.network import SWAP, Network
-from superlattice.compiling.rotations import IDLE
-from superlattice.compiling.sweeps import diagonal_entry, sweep_all
+from superlattice.compiling.cells.network import SWAP, Network
+from superlattice.compiling.exact.rotations import IDLE
+from superlattice.compiling.exact.tiled_elimination import diagonal_entry, sweep_all
 
 
 def eliminate(unitary: ComplexArray) -> Network:

@@ -8,11 +8,11 @@ import contextlib
 import functools
 import math
 
-from superlattice.compiling.goals import FINEST, WORST_SITE, Candidate, Goal, Target
-from superlattice.compiling.mesh import depth_of
-from superlattice.compiling.network import Network
-from superlattice.compiling.planes import separable_cells
-from superlattice.compiling.search import best_within, shallowest_within
+from superlattice.compiling.approximate.goals import FINEST, WORST_SITE, Candidate, Goal, Target
+from superlattice.compiling.approximate.search import best_within, shallowest_within
+from superlattice.compiling.cells.mesh import depth_of
+from superlattice.compiling.cells.network import Network
+from superlattice.compiling.exact.two_dimensions import separable_cells
 from superlattice.errors import InputError
 
 

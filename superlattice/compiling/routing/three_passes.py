@@ -12,8 +12,8 @@ import scipy
 from superlattice.acceleration.jit import kernel
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import FloatArray, IntArray, Shape
-from superlattice.compiling.network import Network
-from superlattice.compiling.swaps import Pass, cost_of, swap_network
+from superlattice.compiling.cells.network import Network
+from superlattice.compiling.routing.swaps import Pass, cost_of, swap_network
 from superlattice.limits import require_program_size
 from superlattice.progress import with_progress
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from superlattice.acceleration.jit import inlined, tiered_kernel
 from superlattice.arrays import FloatArray, IntArray
-from superlattice.compiling.mesh import Mesh
-from superlattice.compiling.network import SWAP
+from superlattice.compiling.cells.mesh import Mesh
+from superlattice.compiling.cells.network import SWAP
 from superlattice.native.lattice import partners
 
 ROUNDING = 1e-14

@@ -8,11 +8,11 @@ a cut every 2w sites, what remains is block-diagonal, and the depth is at most 4
 import numpy as np
 
 from superlattice.arrays import ComplexArray
-from superlattice.compiling.elimination import eliminate
-from superlattice.compiling.lowering import lower
-from superlattice.compiling.mesh import shallowest
-from superlattice.compiling.network import Network, compose, turns
-from superlattice.compiling.orbitals import fill_orbitals
+from superlattice.compiling.cells.mesh import shallowest
+from superlattice.compiling.cells.network import Network, compose, turns
+from superlattice.compiling.exact.elimination import eliminate
+from superlattice.compiling.exact.orbitals import fill_orbitals
+from superlattice.compiling.schemes.programs import lower
 from superlattice.limits import require_program_size
 from superlattice.matrices import Matrix, dense, entries, is_sparse, submatrix
 from superlattice.native.program import run

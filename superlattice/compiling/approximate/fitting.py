@@ -22,7 +22,7 @@ from superlattice.acceleration.lanes import (
     total,
 )
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
-from superlattice.compiling.network import NEGLIGIBLE, Network, compose, turns
+from superlattice.compiling.cells.network import NEGLIGIBLE, Network, compose, turns
 from superlattice.matrices import Matrix
 from superlattice.native.lattice import pairs
 from superlattice.native.overlaps import colouring

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
-from superlattice.compiling.network import NEGLIGIBLE, Network, compose, turns
+from superlattice.compiling.cells.network import NEGLIGIBLE, Network, compose, turns
 from superlattice.matrices import Matrix
 from superlattice.native.lattice import pairs
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from superlattice.acceleration.jit import kernel, tiered_kernel
 from superlattice.arrays import BoolArray, FloatArray, IntArray, Shape
-from superlattice.compiling.network import Network
+from superlattice.compiling.cells.network import Network
 from superlattice.limits import require_program_size
 
 

@@ -9,8 +9,8 @@ stays.
 import numpy as np
 
 from superlattice.arrays import FloatArray, Shape
-from superlattice.compiling.mesh import Mesh
-from superlattice.compiling.z2x2 import Lighting, light_z2x2, wrap_turns
+from superlattice.compiling.cells.mesh import Mesh
+from superlattice.compiling.schemes.z2x2 import Lighting, light_z2x2, wrap_turns
 from superlattice.native.lattice import lines
 
 

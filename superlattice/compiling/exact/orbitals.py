@@ -7,7 +7,7 @@ import numpy as np
 from superlattice.acceleration.jit import kernel
 from superlattice.acceleration.threads import advance, current_watch, waited_for, watched
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.compiling.network import NEGLIGIBLE, SWAP, Network, compose, turns
+from superlattice.compiling.cells.network import NEGLIGIBLE, SWAP, Network, compose, turns
 from superlattice.limits import require_program_size
 from superlattice.native.lattice import lines
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from superlattice.acceleration.jit import tiered_kernel
 from superlattice.arrays import FloatArray, IntArray, Shape
-from superlattice.compiling.composite import light_composite
-from superlattice.compiling.mesh import schedule
-from superlattice.compiling.network import Network
-from superlattice.compiling.robust import light_robust
-from superlattice.compiling.symmetric import light_symmetric
-from superlattice.compiling.z2x2 import light_z2x2
+from superlattice.compiling.cells.mesh import schedule
+from superlattice.compiling.cells.network import Network
+from superlattice.compiling.schemes.composite import light_composite
+from superlattice.compiling.schemes.robust import light_robust
+from superlattice.compiling.schemes.symmetric import light_symmetric
+from superlattice.compiling.schemes.z2x2 import light_z2x2
 from superlattice.inputs import as_choice
 from superlattice.native.program import Program, assemble
 from superlattice.native.pulses import LOCAL_Z, Pulses

@@ -15,7 +15,7 @@ import numpy as np
 from superlattice.acceleration.jit import inlined
 from superlattice.acceleration.lanes import Lanes, fma, multiply_add
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.compiling.network import NEGLIGIBLE
+from superlattice.compiling.cells.network import NEGLIGIBLE
 
 IDLE = 1
 """The flag of a rotation by 0, which has no sine to divide by."""

@@ -3,8 +3,8 @@
 import numpy as np
 
 from superlattice.arrays import IntArray, Shape
-from superlattice.compiling.mesh import assign_layers
-from superlattice.compiling.network import Network
+from superlattice.compiling.cells.mesh import assign_layers
+from superlattice.compiling.cells.network import Network
 
 
 def snake(grid: IntArray, forward_row: int = 0) -> IntArray:

@@ -34,7 +34,7 @@ from superlattice.acceleration.lanes import (
 )
 from superlattice.acceleration.threads import advance, current_watch, give_way, map_in_threads
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.compiling.rotations import clearing_rotation, rotate, rotate_plainly
+from superlattice.compiling.exact.rotations import clearing_rotation, rotate, rotate_plainly
 from superlattice.inputs import read_only
 
 _MIN_SITES_FOR_HELPER = 320

@@ -7,9 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, Shape
-from superlattice.compiling.lowering import lower
-from superlattice.compiling.network import Network
-from superlattice.compiling.planes import exact_cells, least_exact_depth, tensor_factors
+from superlattice.compiling.cells.network import Network
+from superlattice.compiling.exact.two_dimensions import (
+    exact_cells,
+    least_exact_depth,
+    tensor_factors,
+)
+from superlattice.compiling.schemes.programs import lower
 from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_real
 from superlattice.matrices import Matrix

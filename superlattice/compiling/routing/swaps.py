@@ -9,7 +9,7 @@ import numpy as np
 
 from superlattice.acceleration.jit import kernel
 from superlattice.arrays import IntArray, Shape
-from superlattice.compiling.network import SWAP, Network, compose
+from superlattice.compiling.cells.network import SWAP, Network, compose
 from superlattice.limits import MAX_SITE_LAYERS, require_program_size
 from superlattice.native.lattice import lines
 

@@ -1,0 +1,1 @@
+"""Exact decompositions of unitaries and states into cells."""

@@ -1,0 +1,1 @@
+"""The four ways to make a mesh's cells out of pulses."""
