@@ -5,7 +5,7 @@ from __future__ import annotations
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_superlattice.errors import as_qiskit_errors
-from qiskit_superlattice.lowering.readout import split_readout
+from qiskit_superlattice.lowering.measurements import split_readout
 from qiskit_superlattice.operations.native import GlobalX, append_pulses
 from qiskit_superlattice.running.lattice_backend import LatticeBackend
 from qiskit_superlattice.running.sites import SuperlatticeBackend

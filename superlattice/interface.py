@@ -7,11 +7,12 @@ users pass.
 """
 
 from superlattice import arrays, inputs, limits
-from superlattice.circuits import adjoint, definitions, modifiers, operations, qudit
+from superlattice.circuits import adjoint, definitions, qudit
 from superlattice.circuits.apparatus import Apparatus
 from superlattice.circuits.exactness import NativeCircuit
-from superlattice.circuits.hamiltonians import hopping_form
-from superlattice.circuits.tolerance import near_unitary
+from superlattice.circuits.gates import modifiers, operations
+from superlattice.circuits.gates.tolerance import near_unitary
+from superlattice.circuits.joining.hamiltonians import hopping_form
 from superlattice.compiling.schemes.programs import as_scheme
 from superlattice.errors import InputError, UnmatchedHopError, UnsupportedCircuitError
 from superlattice.native.lattice import as_shape

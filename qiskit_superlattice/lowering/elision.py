@@ -10,7 +10,7 @@ from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.circuit.library import PermutationGate
 from qiskit.transpiler import PropertySet
 
-from qiskit_superlattice.lowering.readout import Readout
+from qiskit_superlattice.lowering.measurements import Readout
 from superlattice.interface import UnsupportedCircuitError
 
 

@@ -21,7 +21,7 @@ from qiskit.transpiler import (
 
 import superlattice as sl
 from qiskit_superlattice.errors import as_qiskit_errors
-from qiskit_superlattice.lowering.readout import Readout, require_bound, split_readout
+from qiskit_superlattice.lowering.measurements import Readout, require_bound, split_readout
 from qiskit_superlattice.lowering.rules import require_fit
 from qiskit_superlattice.running.jobs import FinishedJob
 from qiskit_superlattice.transpiling.stages import STAGE

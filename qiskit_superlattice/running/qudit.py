@@ -19,7 +19,7 @@ from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, State
 from qiskit.transpiler import Target, TranspileLayout
 
 import superlattice as sl
-from qiskit_superlattice.lowering.readout import Readout
+from qiskit_superlattice.lowering.measurements import Readout
 from qiskit_superlattice.running.lattice_backend import Compiled, LatticeBackend
 from superlattice.interface import (
     Images,

@@ -10,7 +10,7 @@ from qiskit.quantum_info import SparseObservable
 from qiskit.transpiler import TranspileLayout
 
 from qiskit_superlattice.lowering.elision import with_swaps
-from qiskit_superlattice.lowering.readout import Readout
+from qiskit_superlattice.lowering.measurements import Readout
 from qiskit_superlattice.lowering.rules import as_observable, lower
 from qiskit_superlattice.running.lattice_backend import Compiled, LatticeBackend
 from qiskit_superlattice.transpiling.stages import STAGE

@@ -12,8 +12,8 @@ from qiskit.transpiler import Layout, TransformationPass
 
 from qiskit_superlattice.errors import as_qiskit_errors
 from qiskit_superlattice.lowering.elision import elided_sources, with_swaps
+from qiskit_superlattice.lowering.measurements import split_readout
 from qiskit_superlattice.lowering.parametric import with_generic_values
-from qiskit_superlattice.lowering.readout import split_readout
 from qiskit_superlattice.lowering.rules import lower, require_fit
 from qiskit_superlattice.operations.native import append_pulses
 from qiskit_superlattice.transpiling.sealing import append_exportably, sealed

@@ -15,17 +15,17 @@ from superlattice.calibrating.compensation import (
     compensate,
     compensate_crosstalk,
 )
-from superlattice.circuits.chain import is_phase
 from superlattice.circuits.exactness import (
     NativeCircuit,
     condition_of,
     native_circuit,
     shared_phase,
 )
-from superlattice.circuits.joining import build_circuit
-from superlattice.circuits.operations import Operation
+from superlattice.circuits.gates.operations import Operation
+from superlattice.circuits.joining.pieces import build_circuit
+from superlattice.circuits.placing.on_chain import is_phase
+from superlattice.circuits.placing.segments import stretch_network
 from superlattice.circuits.steps import ModeCircuit, Native, Preparation, Step
-from superlattice.circuits.stretches import stretch_network
 from superlattice.compiling.approximate.goals import Goal
 from superlattice.compiling.schemes.programs import as_scheme, lower
 from superlattice.errors import InputError, UnsupportedCircuitError

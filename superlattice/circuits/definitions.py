@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from numpy.typing import ArrayLike
 
 from superlattice.arrays import Shape
-from superlattice.circuits.tolerance import near_state, near_unitary
+from superlattice.circuits.gates.tolerance import near_state, near_unitary
 from superlattice.compiling.cells.network import Network
 from superlattice.compiling.exact.elimination import eliminate
 from superlattice.compiling.exact.orbitals import spread

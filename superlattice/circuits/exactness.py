@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superlattice.circuits.loading import ONE_ATOM, these_atoms
-from superlattice.circuits.several_atoms import UNKNOWN, InteractionError, as_free_steps
+from superlattice.circuits.joining.preparation import ONE_ATOM, these_atoms
+from superlattice.circuits.joining.several_atoms import UNKNOWN, InteractionError, as_free_steps
 from superlattice.circuits.steps import ModeCircuit
 from superlattice.native.instructions import LocalZ
 from superlattice.native.program import Program

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from superlattice.circuits.modifiers import qubit_matrix
-from superlattice.circuits.operations import Operation, QubitGate, StateVector
+from superlattice.circuits.gates.modifiers import qubit_matrix
+from superlattice.circuits.gates.operations import Operation, QubitGate, StateVector
+from superlattice.circuits.gates.tolerance import near_state, near_unitary
 from superlattice.circuits.steps import complete_unitary
-from superlattice.circuits.tolerance import near_state, near_unitary
 from superlattice.compiling.unitaries import compile_unitary
 from superlattice.errors import InputError
 from superlattice.limits import MAX_QUDIT_QUBITS

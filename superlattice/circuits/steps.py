@@ -11,7 +11,7 @@ import numpy as np
 
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import BoolArray, ComplexArray, IntArray, Shape
-from superlattice.circuits.tolerance import EXACT
+from superlattice.circuits.gates.tolerance import EXACT
 from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.native.program import Program
 

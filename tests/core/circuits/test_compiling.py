@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import superlattice as sl
 from superlattice.circuits.apparatus import Apparatus
-from superlattice.circuits.operations import ModeGate
+from superlattice.circuits.gates.operations import ModeGate
 from tests.oracles import assert_close, generators, haar, permutation_matrix, replay
 
 

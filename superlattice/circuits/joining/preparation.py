@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from superlattice.arrays import BoolArray, ComplexArray, Shape
-from superlattice.circuits import operations as ops
 from superlattice.circuits.adjoint import Dependence
-from superlattice.circuits.several_atoms import as_free_steps
+from superlattice.circuits.gates import operations as ops
+from superlattice.circuits.gates.tolerance import near_state
+from superlattice.circuits.joining.several_atoms import as_free_steps
 from superlattice.circuits.steps import ModeCircuit, Premise, Preparation, Step
-from superlattice.circuits.tolerance import near_state
 from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_mask

@@ -9,8 +9,8 @@ import numpy as np
 import scipy
 
 from superlattice.arrays import Shape
-from superlattice.circuits.chain import chain_network, product_of
-from superlattice.circuits.plane import plane_network
+from superlattice.circuits.placing.on_chain import chain_network, product_of
+from superlattice.circuits.placing.on_plane import plane_network
 from superlattice.circuits.steps import Mixer, Preparation, Step
 from superlattice.compiling.approximate.goals import Goal, Target
 from superlattice.compiling.approximate.shallow import shallow_cells

@@ -8,7 +8,7 @@ import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.circuits.adjoint import Dependence, Sensitivity
-from superlattice.circuits.operations import Evolution, Term
+from superlattice.circuits.gates.operations import Evolution, Term
 from superlattice.circuits.steps import Lift, Step, from_matrix
 from superlattice.limits import require_dense
 from superlattice.simulating.observables import Word, add, flips_of, sites_of

@@ -15,28 +15,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from superlattice.arrays import ComplexArray, Shape
-from superlattice.circuits import operations as ops
-from superlattice.circuits.hamiltonians import exponential_step
-from superlattice.circuits.hops import Exponential, pair_hops, unmatched_hop
-from superlattice.circuits.loading import Loader
-from superlattice.circuits.modifiers import qubit_matrix
-from superlattice.circuits.qubit_matrices import (
+from superlattice.circuits.gates import operations as ops
+from superlattice.circuits.gates.modifiers import qubit_matrix
+from superlattice.circuits.gates.qubit_matrices import (
     apply_gate,
     changing_entries,
     is_free,
     keeps_atom_number,
     reordered,
 )
-from superlattice.circuits.reading import (
+from superlattice.circuits.gates.tolerance import EXACT, near_unitary
+from superlattice.circuits.joining.gate_steps import (
     changes_atom_number,
     gate_step,
     gate_steps,
     merged_pulses,
     wide_step,
 )
-from superlattice.circuits.several_atoms import UNKNOWN, InteractionError, as_free_steps
+from superlattice.circuits.joining.hamiltonians import exponential_step
+from superlattice.circuits.joining.hops import Exponential, pair_hops, unmatched_hop
+from superlattice.circuits.joining.preparation import Loader
+from superlattice.circuits.joining.several_atoms import UNKNOWN, InteractionError, as_free_steps
 from superlattice.circuits.steps import ModeCircuit, Step
-from superlattice.circuits.tolerance import EXACT, near_unitary
 from superlattice.errors import UnsupportedCircuitError
 from superlattice.limits import MAX_MATRIX_WIRES
 from superlattice.simulating.observables import LETTERS, bit_patterns

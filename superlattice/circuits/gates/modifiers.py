@@ -12,9 +12,13 @@ from numpy.typing import NDArray
 from superlattice import targets
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray
-from superlattice.circuits import operations as ops
-from superlattice.circuits.qubit_matrices import apply_gate, keeps_atom_number, second_quantise
-from superlattice.circuits.tolerance import near_unitary
+from superlattice.circuits.gates import operations as ops
+from superlattice.circuits.gates.qubit_matrices import (
+    apply_gate,
+    keeps_atom_number,
+    second_quantise,
+)
+from superlattice.circuits.gates.tolerance import near_unitary
 from superlattice.errors import UnsupportedCircuitError
 from superlattice.limits import MAX_MATRIX_WIRES
 from superlattice.progress import with_progress

@@ -10,11 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from superlattice.arrays import ComplexArray, Shape
-from superlattice.circuits import operations as ops
 from superlattice.circuits.adjoint import Dependence, Sensitivity
-from superlattice.circuits.qubit_matrices import changing_entries, one_atom_block
+from superlattice.circuits.gates import operations as ops
+from superlattice.circuits.gates.qubit_matrices import changing_entries, one_atom_block
+from superlattice.circuits.gates.tolerance import near_unitary
 from superlattice.circuits.steps import Mixer, Native, Shuffle, Step, from_matrix
-from superlattice.circuits.tolerance import near_unitary
 from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.exponentials import exponential

@@ -8,7 +8,7 @@ Everything else that differs from free atoms is refused.
 import numpy as np
 
 from superlattice.arrays import IntArray
-from superlattice.circuits.qubit_matrices import is_free, reordered
+from superlattice.circuits.gates.qubit_matrices import is_free, reordered
 from superlattice.circuits.steps import (
     Mixer,
     Native,

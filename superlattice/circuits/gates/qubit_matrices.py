@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from superlattice.arrays import BoolArray, ComplexArray, IntArray, frozen
-from superlattice.circuits.tolerance import EXACT
+from superlattice.circuits.gates.tolerance import EXACT
 from superlattice.simulating.observables import bit_values
 
 

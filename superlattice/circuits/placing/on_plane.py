@@ -9,7 +9,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from superlattice.arrays import IntArray, Shape
-from superlattice.circuits.chain import chain_network, is_phase, product_of, shuffle_network
+from superlattice.circuits.placing.on_chain import (
+    chain_network,
+    is_phase,
+    product_of,
+    shuffle_network,
+)
 from superlattice.circuits.steps import Mixer, Preparation, Shuffle, Step, from_matrix, phase_step
 from superlattice.compiling.cells.mesh import depth_of, shallowest
 from superlattice.compiling.cells.network import Network, compose

@@ -14,11 +14,11 @@ import numpy as np
 import scipy
 
 from superlattice.arrays import ComplexArray
-from superlattice.circuits import operations as ops
-from superlattice.circuits.hamiltonians import conserves, directions
-from superlattice.circuits.modifiers import qubit_matrix
-from superlattice.circuits.reading import changes_atom_number
-from superlattice.circuits.tolerance import EXACT
+from superlattice.circuits.gates import operations as ops
+from superlattice.circuits.gates.modifiers import qubit_matrix
+from superlattice.circuits.gates.tolerance import EXACT
+from superlattice.circuits.joining.gate_steps import changes_atom_number
+from superlattice.circuits.joining.hamiltonians import conserves, directions
 from superlattice.errors import InputError, UnmatchedHopError
 from superlattice.inputs import rounding_of
 from superlattice.limits import MAX_MATRIX_WIRES

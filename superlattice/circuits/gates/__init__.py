@@ -1,0 +1,1 @@
+"""The operations that a plugin hands over, and their qubit matrices."""
