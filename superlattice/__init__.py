@@ -7,7 +7,7 @@ into a `Program` of them, and `simulate` and `sample` run it. Amplitudes are col
 The scheme is that of Roth, Qiu, Hilker, Franz and Preiss, arXiv:2603.04210.
 """
 
-from superlattice import drawing, targets
+from superlattice import drawing, moved, targets  # noqa: F401
 from superlattice.calibrating.compensation import compensate, compensate_crosstalk
 from superlattice.calibrating.estimation import fit_calibration
 from superlattice.calibrating.runs import calibration_runs
@@ -29,7 +29,9 @@ from superlattice.noise.fidelity import Infidelity, infidelity
 from superlattice.noise.model import NoiseModel
 from superlattice.noise.power_law import PowerLaw
 from superlattice.noise.sweeps import Sweep, sweep_infidelity
-from superlattice.simulating.api import (
+from superlattice.simulating.defects import defect_free_probability
+from superlattice.simulating.gases import GaussianState, SpinMixture, thermal_state
+from superlattice.simulating.results import (
     density_correlations,
     mean_occupations,
     one_body_density_matrix,
@@ -37,8 +39,6 @@ from superlattice.simulating.api import (
     sample,
     simulate,
 )
-from superlattice.simulating.defects import defect_free_probability
-from superlattice.simulating.gases import GaussianState, SpinMixture, thermal_state
 
 __version__ = "0.2.0"
 

@@ -18,11 +18,12 @@ from superlattice.errors import InputError, UnmatchedHopError, UnsupportedCircui
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import as_program
 from superlattice.progress import with_progress
-from superlattice.simulating import observables as words
-from superlattice.simulating import quantities, readings
 from superlattice.simulating.camera import Images
 from superlattice.simulating.experiment import Experiment
-from superlattice.simulating.state import draw
+from superlattice.simulating.final_states.base import draw
+from superlattice.simulating.measuring import quantities
+from superlattice.simulating.measuring import shots as readings
+from superlattice.simulating.observables import words
 
 __all__ = [
     "Apparatus",

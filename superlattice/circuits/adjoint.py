@@ -1,7 +1,7 @@
 """Adjoint differentiation: one walk back through a circuit gives every parameter's gradient.
 
 The walk starts from the orbitals that the native program produced. Gradients follow the convention
-of `superlattice.simulating.state`, and have a leading axis for a batch of measured quantities.
+of `superlattice.simulating.final_states.base`, and have a leading axis for a batch of measured quantities.
 """
 
 from collections.abc import Callable, Iterable, Iterator

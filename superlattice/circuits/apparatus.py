@@ -36,7 +36,7 @@ from superlattice.native.program import Program, join, with_phase
 from superlattice.noise.model import NOISELESS, NoiseModel, as_noise, is_random
 from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.gases import as_statistics
-from superlattice.simulating.loadings import Loading, as_visibility
+from superlattice.simulating.loading import Loading, as_visibility
 
 
 @dataclass(frozen=True)

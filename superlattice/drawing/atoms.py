@@ -15,7 +15,7 @@ from superlattice.native.program import Program, intended_pulses
 from superlattice.native.propagation import propagate
 from superlattice.progress import with_progress
 from superlattice.simulating.gases import Atoms, GaussianState, SpinMixture
-from superlattice.simulating.loadings import as_counts, as_loadings
+from superlattice.simulating.loading import as_counts, as_loadings
 
 if TYPE_CHECKING:
     from matplotlib.animation import FuncAnimation

@@ -14,8 +14,8 @@ from superlattice.native.lattice import require_fit
 from superlattice.native.program import Program, as_program
 from superlattice.noise.model import NoiseModel, as_noise
 from superlattice.simulating.experiment import Experiment
-from superlattice.simulating.loadings import as_loadings
-from superlattice.simulating.strays import stray_images
+from superlattice.simulating.leakage import stray_images
+from superlattice.simulating.loading import as_loadings
 
 
 def defect_free_probability(

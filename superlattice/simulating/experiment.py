@@ -26,15 +26,15 @@ from superlattice.native.pulses import Pulses
 from superlattice.noise.model import NOISELESS, NoiseModel, is_random
 from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
-from superlattice.simulating.bosons import NO_QUBITS
 from superlattice.simulating.camera import Images, photograph
-from superlattice.simulating.loadings import Loading
-from superlattice.simulating.mixed import KINDS, MixedAtoms
-from superlattice.simulating.one_atom import OneAtom
-from superlattice.simulating.permanents import require_few_bosons
-from superlattice.simulating.placed import PlacedAtoms
-from superlattice.simulating.quantities import Quantity
-from superlattice.simulating.state import AtomState, OrbitalState
+from superlattice.simulating.final_states.base import AtomState, OrbitalState
+from superlattice.simulating.final_states.bosons import NO_QUBITS
+from superlattice.simulating.final_states.mixed import KINDS, MixedAtoms
+from superlattice.simulating.final_states.one_atom import OneAtom
+from superlattice.simulating.final_states.permanents import require_few_bosons
+from superlattice.simulating.final_states.placed import PlacedAtoms
+from superlattice.simulating.loading import Loading
+from superlattice.simulating.measuring.quantities import Quantity
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,7 +22,7 @@ from superlattice.circuits.gates.tolerance import near_unitary
 from superlattice.errors import UnsupportedCircuitError
 from superlattice.limits import MAX_MATRIX_WIRES
 from superlattice.progress import with_progress
-from superlattice.simulating.observables import add, make_word, to_matrix
+from superlattice.simulating.observables.words import add, make_word, to_matrix
 
 
 def inverse(operations: Sequence[ops.Operation]) -> list[ops.Operation]:

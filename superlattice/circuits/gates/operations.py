@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from superlattice.arrays import ComplexArray, FloatArray, Shape
 from superlattice.native.instructions import GlobalX
 from superlattice.native.program import Program
-from superlattice.simulating.observables import Word
+from superlattice.simulating.observables.words import Word
 
 Pullback: TypeAlias = Callable[[NDArray[Any]], tuple[int, NDArray[Any]]]
 """From the gradients by an operation's array to a parameter's number and the gradients by it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from superlattice.arrays import BoolArray, ComplexArray, IntArray, frozen
 from superlattice.circuits.gates.tolerance import EXACT
-from superlattice.simulating.observables import bit_values
+from superlattice.simulating.observables.words import bit_values
 
 
 @functools.lru_cache(maxsize=8)

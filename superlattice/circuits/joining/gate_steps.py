@@ -23,7 +23,7 @@ from superlattice.matrices import dense
 from superlattice.native.instructions import LocalZ
 from superlattice.native.lattice import require_fit
 from superlattice.native.program import Program
-from superlattice.simulating.observables import bit_values
+from superlattice.simulating.observables.words import bit_values
 
 _SLOPE_ERROR = 1e-9  # a slope may come from finite differences
 

@@ -11,8 +11,13 @@ from superlattice.circuits.adjoint import Dependence, Sensitivity
 from superlattice.circuits.gates.operations import Evolution, Term
 from superlattice.circuits.steps import Lift, Step, from_matrix
 from superlattice.limits import require_dense
-from superlattice.simulating.observables import Word, add, flips_of, sites_of
-from superlattice.simulating.sector import conserves_atoms, is_one_body, one_atom_matrix, word_block
+from superlattice.simulating.observables.sector import (
+    conserves_atoms,
+    is_one_body,
+    one_atom_matrix,
+    word_block,
+)
+from superlattice.simulating.observables.words import Word, add, flips_of, sites_of
 from superlattice.spectra import Spectrum, diagonalise
 
 

@@ -22,7 +22,14 @@ from superlattice.circuits.joining.hamiltonians import conserves, directions
 from superlattice.errors import InputError, UnmatchedHopError
 from superlattice.inputs import rounding_of
 from superlattice.limits import MAX_MATRIX_WIRES
-from superlattice.simulating.observables import LETTERS, Word, add, flips_of, sites_of, to_matrix
+from superlattice.simulating.observables.words import (
+    LETTERS,
+    Word,
+    add,
+    flips_of,
+    sites_of,
+    to_matrix,
+)
 
 # What a hop's word does within |00>, |11>: the part that makes or removes a pair of atoms.
 _PAIR_CREATION = {"XX": LETTERS["X"], "YY": -LETTERS["X"], "XY": LETTERS["Y"], "YX": LETTERS["Y"]}

@@ -39,7 +39,7 @@ from superlattice.circuits.joining.several_atoms import UNKNOWN, InteractionErro
 from superlattice.circuits.steps import ModeCircuit, Step
 from superlattice.errors import UnsupportedCircuitError
 from superlattice.limits import MAX_MATRIX_WIRES
-from superlattice.simulating.observables import LETTERS, bit_patterns
+from superlattice.simulating.observables.words import LETTERS, bit_patterns
 
 _LONGEST_INTERACTION = 32  # gates; a bound on the search, since most interactions never cancel
 

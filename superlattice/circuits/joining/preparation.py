@@ -16,7 +16,7 @@ from superlattice.circuits.steps import ModeCircuit, Premise, Preparation, Step
 from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_mask
-from superlattice.simulating.observables import bit_patterns, bit_values
+from superlattice.simulating.observables.words import bit_patterns, bit_values
 
 ONE_ATOM = "one_atom"
 """The `Requirement.condition` that at most one atom is loaded."""

@@ -20,7 +20,7 @@ from superlattice.circuits.steps import (
 from superlattice.errors import UnsupportedCircuitError
 from superlattice.native.lattice import permutation_sign
 from superlattice.native.program import pulses_of
-from superlattice.simulating.observables import bit_values
+from superlattice.simulating.observables.words import bit_values
 
 UNKNOWN = -1
 """The occupation of a site that may be in superposition."""

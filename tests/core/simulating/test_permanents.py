@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import superlattice as sl
-from superlattice.simulating.permanents import permanent
+from superlattice.simulating.final_states.permanents import permanent
 from tests.oracles import generators
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from superlattice.matrices import Matrix
-from superlattice.simulating.observables import Observable, Word, flips_of, hopping_scale
+from superlattice.simulating.observables.words import Observable, Word, flips_of, hopping_scale
 
 _ON_EMPTY = {"X": 1, "Y": 1j, "Z": 1, "0": 1}
 _OCCUPIED_OVER_EMPTY = {"X": 1, "Y": -1, "Z": -1, "0": 0}

@@ -22,7 +22,7 @@ from superlattice.native.pulses import Pulses
 from superlattice.noise.model import is_random
 from superlattice.noise.playback import Playback
 from superlattice.simulating.experiment import Experiment
-from superlattice.simulating.loadings import Loading
+from superlattice.simulating.loading import Loading
 
 _MOST_ASTRAY = 0.1
 _REALISATIONS = 50  # at least, for all shots together

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.simulating.observables import Word, flips_of
+from superlattice.simulating.observables.words import Word, flips_of
 
 # (letter, whether later sites put a Z here) -> (u of each Majorana operator, factor, offset).
 # Z is -i times both operators, and a projector is ±(Z + offset) / 2.

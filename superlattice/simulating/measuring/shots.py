@@ -15,7 +15,9 @@ from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.limits import require_narrow
 from superlattice.simulating.camera import Images, photograph
 from superlattice.simulating.experiment import Experiment
-from superlattice.simulating.observables import (
+from superlattice.simulating.final_states.base import AtomState, draw
+from superlattice.simulating.measuring.quantities import basis_probabilities
+from superlattice.simulating.observables.words import (
     Observable,
     Word,
     add,
@@ -26,8 +28,6 @@ from superlattice.simulating.observables import (
     sites_of,
     to_matrix,
 )
-from superlattice.simulating.quantities import basis_probabilities
-from superlattice.simulating.state import AtomState, draw
 
 
 @dataclass(frozen=True)

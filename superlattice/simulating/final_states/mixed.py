@@ -11,13 +11,18 @@ from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.progress import with_progress
-from superlattice.simulating.boson_sampling import sample_bosons
-from superlattice.simulating.bosons import Bosons, CountedAtoms, DistinguishableAtoms, orderings
-from superlattice.simulating.fermion_sampling import sample_fermions
-from superlattice.simulating.fermions import Fermions
-from superlattice.simulating.loadings import Loading
-from superlattice.simulating.permanents import permanent, require_few_bosons
-from superlattice.simulating.state import OrbitalState
+from superlattice.simulating.final_states.base import OrbitalState
+from superlattice.simulating.final_states.bosons import (
+    Bosons,
+    CountedAtoms,
+    DistinguishableAtoms,
+    orderings,
+)
+from superlattice.simulating.final_states.fermions import Fermions
+from superlattice.simulating.final_states.permanents import permanent, require_few_bosons
+from superlattice.simulating.loading import Loading
+from superlattice.simulating.samplers.boson_sampling import sample_bosons
+from superlattice.simulating.samplers.fermion_sampling import sample_fermions
 
 KINDS: dict[str, type[OrbitalState]] = {
     "fermions": Fermions,

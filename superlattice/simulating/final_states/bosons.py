@@ -10,10 +10,15 @@ import scipy
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.progress import with_progress
-from superlattice.simulating.boson_sampling import sample_bosons
-from superlattice.simulating.observables import Word, as_paulis, bit_patterns, require_few_wires
-from superlattice.simulating.permanents import permanent, require_few_bosons
-from superlattice.simulating.state import OrbitalState
+from superlattice.simulating.final_states.base import OrbitalState
+from superlattice.simulating.final_states.permanents import permanent, require_few_bosons
+from superlattice.simulating.observables.words import (
+    Word,
+    as_paulis,
+    bit_patterns,
+    require_few_wires,
+)
+from superlattice.simulating.samplers.boson_sampling import sample_bosons
 
 NO_QUBITS = (
     "A site can hold several bosons or distinguishable atoms, so X, Y and qubit states have no "

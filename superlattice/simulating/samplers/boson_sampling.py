@@ -24,7 +24,7 @@ from superlattice.acceleration.threads import (
     thread_count,
 )
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.simulating.fermion_sampling import pick
+from superlattice.simulating.samplers.fermion_sampling import pick
 
 _TERMS_PER_THREAD = 2**18
 _TERMS_PER_REPORT = 2**12

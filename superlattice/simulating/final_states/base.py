@@ -18,7 +18,7 @@ from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.limits import require_narrow
 from superlattice.progress import with_progress
-from superlattice.simulating.observables import (
+from superlattice.simulating.observables.words import (
     LETTERS,
     Observable,
     Word,

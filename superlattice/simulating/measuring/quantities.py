@@ -8,7 +8,8 @@ import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray
 from superlattice.errors import InputError
-from superlattice.simulating.observables import (
+from superlattice.simulating.final_states.base import AtomState, OrbitalState
+from superlattice.simulating.observables.words import (
     Observable,
     bit_patterns,
     bit_values,
@@ -16,7 +17,6 @@ from superlattice.simulating.observables import (
     from_matrix,
     make_word,
 )
-from superlattice.simulating.state import AtomState, OrbitalState
 
 
 @dataclass(frozen=True)

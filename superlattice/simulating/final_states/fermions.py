@@ -12,11 +12,11 @@ from superlattice.acceleration.threads import (
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.matrices import Matrix
 from superlattice.progress import with_progress
-from superlattice.simulating import wick
-from superlattice.simulating.fermion_sampling import sample_fermions
-from superlattice.simulating.observables import Observable, Word, bit_patterns
-from superlattice.simulating.sector import conserves_atoms, is_one_body, one_atom_matrix
-from superlattice.simulating.state import OrbitalState
+from superlattice.simulating.final_states import wick
+from superlattice.simulating.final_states.base import OrbitalState
+from superlattice.simulating.observables.sector import conserves_atoms, is_one_body, one_atom_matrix
+from superlattice.simulating.observables.words import Observable, Word, bit_patterns
+from superlattice.simulating.samplers.fermion_sampling import sample_fermions
 
 _DETERMINANTS_AT_ONCE = 4096
 

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.simulating.observables import LETTERS, Word, bit_values, make_word
-from superlattice.simulating.state import AtomState
+from superlattice.simulating.final_states.base import AtomState
+from superlattice.simulating.observables.words import LETTERS, Word, bit_values, make_word
 
 
 class PlacedAtoms(AtomState):

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.simulating.observables import (
+from superlattice.simulating.final_states.base import OrbitalState, draw
+from superlattice.simulating.observables.sector import sector_action, word_block
+from superlattice.simulating.observables.words import (
     Observable,
     Word,
     bit_values,
     make_word,
     require_few_wires,
 )
-from superlattice.simulating.sector import sector_action, word_block
-from superlattice.simulating.state import OrbitalState, draw
 
 _MAX_DENSITY_WIRES = 12
 

@@ -22,10 +22,10 @@ from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
 from superlattice.simulating.camera import photograph
 from superlattice.simulating.experiment import Experiment
+from superlattice.simulating.final_states.base import AtomState
 from superlattice.simulating.gases import Atoms, SpinMixture
-from superlattice.simulating.loadings import Loading, as_counts, as_loadings
-from superlattice.simulating.state import AtomState
-from superlattice.simulating.strays import stray_images
+from superlattice.simulating.leakage import stray_images
+from superlattice.simulating.loading import Loading, as_counts, as_loadings
 
 _MAX_SPIN_PATTERNS = 2**14
 

@@ -1,0 +1,1 @@
+"""The states in which a run can end, each with its closed forms."""

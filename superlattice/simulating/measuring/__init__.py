@@ -1,0 +1,1 @@
+"""What only the plugins measure: quantities without shots, and values with them."""

@@ -1,0 +1,1 @@
+"""Observables as sums of words, and what they do to few atoms."""

@@ -1,0 +1,1 @@
+"""Exact images of identical atoms in given orbitals."""
