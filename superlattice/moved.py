@@ -4,6 +4,9 @@ import importlib
 import sys
 
 _MOVED = {
+    "native.calibration": "native.hardware.calibration",
+    "native.timetable": "native.hardware.pulse_table",
+    "native.timing": "native.hardware.timing",
     "simulating.api": "simulating.results",
 }
 

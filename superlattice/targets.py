@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray
 from superlattice.errors import InputError
-from superlattice.exponentials import dense_exponential
 from superlattice.inputs import as_hermitian, as_integer, as_numbers, as_real
 from superlattice.limits import require_dense
+from superlattice.linear_algebra.exponentials import dense_exponential
 
 __all__ = ["dft", "evolution", "fractional_dft", "hopping", "inverse_dft", "tree_like"]
 

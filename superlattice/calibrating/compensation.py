@@ -11,17 +11,17 @@ from superlattice.calibrating.cells import corrected_phases
 from superlattice.calibrating.light import Optics
 from superlattice.errors import InputError
 from superlattice.inputs import as_real
-from superlattice.native.calibration import (
+from superlattice.native.hardware.calibration import (
     Calibration,
     as_calibration,
     as_kernel,
     spreading,
     timing_of,
 )
+from superlattice.native.hardware.wells import real_pulses
 from superlattice.native.lattice import checkerboard
 from superlattice.native.program import Program, assemble, intended_program, pulses_of
 from superlattice.native.pulses import LOCAL_Z, Pulses
-from superlattice.native.wells import real_pulses
 
 
 def compensate(program: Program, lattice: Calibration) -> Program:

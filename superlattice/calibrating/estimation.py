@@ -15,8 +15,8 @@ from numpy.typing import ArrayLike
 from superlattice.arrays import BoolArray, FloatArray
 from superlattice.calibrating.fringes import Fringes, read_fringes
 from superlattice.errors import InputError
-from superlattice.matrices import Matrix
-from superlattice.native.calibration import (
+from superlattice.linear_algebra.matrices import Matrix
+from superlattice.native.hardware.calibration import (
     Calibration,
     Uncertainty,
     as_calibration,

@@ -11,12 +11,12 @@ from numpy.typing import ArrayLike
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.inputs import as_integers
-from superlattice.matrices import Matrix
-from superlattice.native.calibration import Calibration, as_calibration, timing_of
+from superlattice.linear_algebra.matrices import Matrix
+from superlattice.native.hardware.calibration import Calibration, as_calibration, timing_of
+from superlattice.native.hardware.pulse_table import table_of
+from superlattice.native.hardware.wells import detuned
 from superlattice.native.lattice import fits, pairs, require_fit
 from superlattice.native.program import Program, pulses_of
-from superlattice.native.timetable import table_of
-from superlattice.native.wells import detuned
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,8 +5,8 @@ import scipy
 
 from superlattice.arrays import FloatArray
 from superlattice.errors import InputError
-from superlattice.matrices import Matrix
-from superlattice.native.timing import Timing
+from superlattice.linear_algebra.matrices import Matrix
+from superlattice.native.hardware.timing import Timing
 
 
 class Optics:

@@ -7,7 +7,7 @@ import itertools
 import numpy as np
 
 from superlattice.arrays import IntArray
-from superlattice.native.calibration import Calibration, as_calibration
+from superlattice.native.hardware.calibration import Calibration, as_calibration
 from superlattice.native.instructions import GlobalX, LocalZ
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program

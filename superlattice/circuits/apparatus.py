@@ -30,7 +30,7 @@ from superlattice.compiling.approximate.goals import Goal
 from superlattice.compiling.schemes.programs import as_scheme, lower
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_integer
-from superlattice.native.calibration import Calibration, as_calibration
+from superlattice.native.hardware.calibration import Calibration, as_calibration
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program, join, with_phase
 from superlattice.noise.model import NOISELESS, NoiseModel, as_noise, is_random

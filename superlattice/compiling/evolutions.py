@@ -15,9 +15,9 @@ from superlattice.compiling.approximate.shallow import shallow_cells
 from superlattice.compiling.cells.network import Network
 from superlattice.compiling.exact.two_dimensions import exact_cells, separable_cells
 from superlattice.compiling.schemes.programs import as_scheme, lower
-from superlattice.exponentials import exponential
 from superlattice.inputs import as_real
-from superlattice.matrices import Matrix, as_hamiltonian
+from superlattice.linear_algebra.exponentials import exponential
+from superlattice.linear_algebra.matrices import Matrix, as_hamiltonian
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program
 

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from superlattice.arrays import IntArray
 from superlattice.drawing.canvas import add_colour_bar, prepare, show_sites
 from superlattice.errors import InputError
-from superlattice.native.paths import walk
+from superlattice.native.kernels.paths import walk
+from superlattice.native.kernels.propagation import propagate
 from superlattice.native.program import Program, intended_pulses
-from superlattice.native.propagation import propagate
 from superlattice.progress import with_progress
 from superlattice.simulating.gases import Atoms, GaussianState, SpinMixture
 from superlattice.simulating.loading import as_counts, as_loadings

@@ -16,7 +16,7 @@ from superlattice.drawing.canvas import (
 )
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice
-from superlattice.native.fusing import fused_layers
+from superlattice.native.kernels.fusing import fused_layers
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program, intended_pulses, pulses_of
 from superlattice.native.pulses import LOCAL_Z, wrap

@@ -9,10 +9,10 @@ import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray, Shape
 from superlattice.drawing.canvas import add_colour_bar, prepare, show_sites
+from superlattice.native.hardware.pulse_table import PulseTable
 from superlattice.native.lattice import pairs
 from superlattice.native.program import Program, pulses_of
 from superlattice.native.pulses import LOCAL_Z, wrap
-from superlattice.native.timetable import PulseTable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

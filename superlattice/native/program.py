@@ -18,9 +18,9 @@ from superlattice.inputs import as_real
 from superlattice.limits import require_dense
 from superlattice.native import file_format
 from superlattice.native.instructions import Instruction
+from superlattice.native.kernels.paths import arrivals
+from superlattice.native.kernels.propagation import propagate
 from superlattice.native.lattice import as_shape, with_crosstalk
-from superlattice.native.paths import arrivals
-from superlattice.native.propagation import propagate
 from superlattice.native.pulses import Pulses
 from superlattice.native.resources import Resources, count_resources
 

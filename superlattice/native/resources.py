@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from superlattice.native.fusing import fused_layers
-from superlattice.native.paths import NO_AMPLITUDE
+from superlattice.native.kernels.fusing import fused_layers
+from superlattice.native.kernels.paths import NO_AMPLITUDE
 from superlattice.native.pulses import Pulses
 from superlattice.progress import with_progress
 

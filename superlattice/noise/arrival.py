@@ -6,9 +6,9 @@ import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
 from superlattice.inputs import as_generator, as_integer
+from superlattice.native.kernels.propagation import orbitals_in_turn, propagate
 from superlattice.native.lattice import lines
 from superlattice.native.program import Program, pulses_of
-from superlattice.native.propagation import orbitals_in_turn, propagate
 from superlattice.native.pulses import Pulses
 from superlattice.noise.model import NoiseModel, as_noise, is_random
 from superlattice.noise.playback import Playback

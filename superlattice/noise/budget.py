@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from superlattice.arrays import Seed
 from superlattice.inputs import as_generator
-from superlattice.native.calibration import Calibration, errors_in
+from superlattice.native.hardware.calibration import Calibration, errors_in
 from superlattice.native.program import Program, as_program, intended_program, is_compensated
 from superlattice.noise.fidelity import infidelity
 from superlattice.noise.model import NOISELESS, NoiseModel, as_noise

@@ -13,12 +13,12 @@ from superlattice.arrays import ComplexArray, FloatArray, Seed
 from superlattice.errors import InputError
 from superlattice.inputs import as_generator, as_integer, as_unit_vector
 from superlattice.limits import MAX_DENSE_SITES
-from superlattice.matrices import Matrix, as_target, is_sparse
+from superlattice.linear_algebra.matrices import Matrix, as_target, is_sparse
+from superlattice.native.kernels.overlaps import average_fidelity, site_overlaps
+from superlattice.native.kernels.paths import arrivals
+from superlattice.native.kernels.propagation import propagate, propagate_variants, propagation_work
 from superlattice.native.lattice import as_columns
-from superlattice.native.overlaps import average_fidelity, site_overlaps
-from superlattice.native.paths import arrivals
 from superlattice.native.program import Program, intended_pulses, pulses_of
-from superlattice.native.propagation import propagate, propagate_variants, propagation_work
 from superlattice.native.pulses import Pulses
 from superlattice.noise.arrival import arrival_amplitudes
 from superlattice.noise.model import NoiseModel, as_noise, is_random

@@ -8,7 +8,7 @@ from typing import Any
 
 from superlattice.errors import InputError
 from superlattice.inputs import as_real
-from superlattice.native.calibration import Calibration, as_calibration
+from superlattice.native.hardware.calibration import Calibration, as_calibration
 
 PULSE_ERRORS = {
     "phase_sigma": 10,

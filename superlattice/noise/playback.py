@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from superlattice.arrays import FloatArray
-from superlattice.native.calibration import as_calibration, spreading, timing_of
+from superlattice.native.hardware.calibration import as_calibration, spreading, timing_of
+from superlattice.native.hardware.pulse_table import table_of
+from superlattice.native.hardware.wells import real_pulses
 from superlattice.native.lattice import with_crosstalk
 from superlattice.native.pulses import LOCAL_Z, Pulses
-from superlattice.native.timetable import table_of
-from superlattice.native.wells import real_pulses
 from superlattice.noise.model import NoiseModel, is_random
 
 

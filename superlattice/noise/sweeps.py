@@ -15,8 +15,8 @@ from superlattice.acceleration.threads import map_in_threads
 from superlattice.arrays import FloatArray, IntArray, Seed, frozen
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_generator, as_integer
+from superlattice.native.kernels.propagation import propagation_work
 from superlattice.native.program import Program, as_program, pulses_of
-from superlattice.native.propagation import propagation_work
 from superlattice.noise.fidelity import Infidelity, infidelity
 from superlattice.noise.model import NOISELESS, PULSE_ERRORS, NoiseModel, as_noise
 from superlattice.noise.power_law import PowerLaw, fit_power_law

@@ -13,15 +13,15 @@ from superlattice.acceleration.threads import watched
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.limits import MAX_BOSONS, orbitals_fit, require_images
-from superlattice.native.lattice import permutation_sign
-from superlattice.native.paths import arrivals
-from superlattice.native.program import Program, pulses_of
-from superlattice.native.propagation import (
+from superlattice.native.kernels.paths import arrivals
+from superlattice.native.kernels.propagation import (
     orbitals_in_turn,
     propagate,
     propagate_variants,
     propagation_work,
 )
+from superlattice.native.lattice import permutation_sign
+from superlattice.native.program import Program, pulses_of
 from superlattice.native.pulses import Pulses
 from superlattice.noise.model import NOISELESS, NoiseModel, is_random
 from superlattice.noise.playback import Playback

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from superlattice.arrays import ComplexArray, FloatArray, NumberArray, frozen
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_hermitian, as_real, as_square, tolerance_of
-from superlattice.spectra import diagonalise
+from superlattice.linear_algebra.spectra import diagonalise
 
 EXCHANGE_SIGNS = {"fermions": -1, "bosons": 1, "distinguishable": 0}
 

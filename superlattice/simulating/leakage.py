@@ -14,9 +14,9 @@ from superlattice.acceleration.threads import current_watch, map_in_threads, thr
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.limits import require_images
-from superlattice.native.fusing import fused_layers
+from superlattice.native.kernels.fusing import fused_layers
+from superlattice.native.kernels.paths import walk
 from superlattice.native.lattice import pairs
-from superlattice.native.paths import walk
 from superlattice.native.program import Program, intended_pulses, pulses_of
 from superlattice.native.pulses import Pulses
 from superlattice.noise.model import is_random

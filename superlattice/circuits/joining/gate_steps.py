@@ -17,9 +17,9 @@ from superlattice.circuits.gates.tolerance import near_unitary
 from superlattice.circuits.steps import Mixer, Native, Shuffle, Step, from_matrix
 from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.errors import InputError, UnsupportedCircuitError
-from superlattice.exponentials import exponential
 from superlattice.inputs import as_reals
-from superlattice.matrices import dense
+from superlattice.linear_algebra.exponentials import exponential
+from superlattice.linear_algebra.matrices import dense
 from superlattice.native.instructions import LocalZ
 from superlattice.native.lattice import require_fit
 from superlattice.native.program import Program

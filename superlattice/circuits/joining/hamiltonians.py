@@ -11,6 +11,7 @@ from superlattice.circuits.adjoint import Dependence, Sensitivity
 from superlattice.circuits.gates.operations import Evolution, Term
 from superlattice.circuits.steps import Lift, Step, from_matrix
 from superlattice.limits import require_dense
+from superlattice.linear_algebra.spectra import Spectrum, diagonalise
 from superlattice.simulating.observables.sector import (
     conserves_atoms,
     is_one_body,
@@ -18,7 +19,6 @@ from superlattice.simulating.observables.sector import (
     word_block,
 )
 from superlattice.simulating.observables.words import Word, add, flips_of, sites_of
-from superlattice.spectra import Spectrum, diagonalise
 
 
 def conserves(terms: Sequence[Term], precision: float) -> bool:

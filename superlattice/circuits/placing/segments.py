@@ -19,7 +19,7 @@ from superlattice.compiling.cells.network import Network, compose
 from superlattice.compiling.evolutions import Evolution
 from superlattice.compiling.exact.two_dimensions import least_exact_depth
 from superlattice.limits import MAX_DENSE_SITES
-from superlattice.matrices import Matrix
+from superlattice.linear_algebra.matrices import Matrix
 
 
 def stretch_network(steps: Sequence[Step], shape: Shape, goal: Goal) -> Network:

@@ -23,9 +23,9 @@ from superlattice.acceleration.lanes import (
 )
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
 from superlattice.compiling.cells.network import NEGLIGIBLE, Network, compose, turns
-from superlattice.matrices import Matrix
+from superlattice.linear_algebra.matrices import Matrix
+from superlattice.native.kernels.overlaps import colouring
 from superlattice.native.lattice import pairs
-from superlattice.native.overlaps import colouring
 
 
 def probes(shape: Shape, spacings: Shape, weights: FloatArray | float = 1.0) -> ComplexArray:

@@ -16,8 +16,8 @@ from superlattice.compiling.exact.two_dimensions import (
 from superlattice.compiling.schemes.programs import lower
 from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_real
-from superlattice.matrices import Matrix
-from superlattice.native.overlaps import average_fidelity, site_overlaps
+from superlattice.linear_algebra.matrices import Matrix
+from superlattice.native.kernels.overlaps import average_fidelity, site_overlaps
 from superlattice.native.program import pulses_of
 
 WORST_SITE = 10

@@ -13,7 +13,7 @@ import scipy
 
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
 from superlattice.compiling.cells.network import NEGLIGIBLE, Network, compose, turns
-from superlattice.matrices import Matrix
+from superlattice.linear_algebra.matrices import Matrix
 from superlattice.native.lattice import pairs
 
 _A = (0.0792036964311957, 0.353172906049774, -0.0420650803577195)

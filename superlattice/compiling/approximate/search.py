@@ -20,8 +20,8 @@ from superlattice.compiling.approximate.product_formulas import ProductFormula
 from superlattice.compiling.cells.network import Network, turns
 from superlattice.compiling.exact.bands import cut_cells
 from superlattice.limits import MAX_ORBITAL_ENTRIES, MAX_SITE_LAYERS
-from superlattice.matrices import entries
-from superlattice.native.overlaps import displacements
+from superlattice.linear_algebra.matrices import entries
+from superlattice.native.kernels.overlaps import displacements
 from superlattice.progress import Bar
 
 _EFFORT = 1.8e10  # complex multiplications for all fits of one search: about half a minute

@@ -14,7 +14,7 @@ from superlattice.compiling.exact.elimination import eliminate
 from superlattice.compiling.exact.orbitals import fill_orbitals
 from superlattice.compiling.schemes.programs import lower
 from superlattice.limits import require_program_size
-from superlattice.matrices import Matrix, dense, entries, is_sparse, submatrix
+from superlattice.linear_algebra.matrices import Matrix, dense, entries, is_sparse, submatrix
 from superlattice.native.program import run
 from superlattice.progress import with_progress
 

@@ -18,7 +18,7 @@ from superlattice.compiling.exact.snakes import along_path, snake
 from superlattice.compiling.routing.three_passes import permutation_network
 from superlattice.inputs import deviation_from_isometry
 from superlattice.limits import MAX_DENSE_SITES, require_program_size
-from superlattice.matrices import Matrix, dense, entries, is_sparse, submatrix
+from superlattice.linear_algebra.matrices import Matrix, dense, entries, is_sparse, submatrix
 from superlattice.native.lattice import lines
 from superlattice.progress import with_progress
 

@@ -10,7 +10,7 @@ from superlattice.acceleration.threads import (
     waited_for,
 )
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.matrices import Matrix
+from superlattice.linear_algebra.matrices import Matrix
 from superlattice.progress import with_progress
 from superlattice.simulating.final_states import wick
 from superlattice.simulating.final_states.base import OrbitalState

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import scipy
 
-from superlattice.matrices import Matrix
+from superlattice.linear_algebra.matrices import Matrix
 from superlattice.simulating.observables.words import Observable, Word, flips_of, hopping_scale
 
 _ON_EMPTY = {"X": 1, "Y": 1j, "Z": 1, "0": 1}

@@ -17,7 +17,7 @@ import scipy
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.limits import MAX_MATRIX_WIRES
-from superlattice.matrices import Matrix, is_sparse
+from superlattice.linear_algebra.matrices import Matrix, is_sparse
 
 Word: TypeAlias = tuple[tuple[int, str], ...]
 Observable: TypeAlias = dict[Word, complex]

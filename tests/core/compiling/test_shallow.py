@@ -14,8 +14,8 @@ import qiskit_superlattice as qs
 import superlattice as sl
 from superlattice.compiling.cells.mesh import depth_of
 from superlattice.compiling.exact.elimination import eliminate
-from superlattice.exponentials import exponential
-from superlattice.matrices import dense
+from superlattice.linear_algebra.exponentials import exponential
+from superlattice.linear_algebra.matrices import dense
 from tests.oracles import (
     SCHEMES,
     assert_close,

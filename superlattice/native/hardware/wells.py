@@ -3,7 +3,7 @@
 import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray
-from superlattice.native.calibration import Calibration, bond_factors
+from superlattice.native.hardware.calibration import Calibration, bond_factors
 from superlattice.native.lattice import partners
 
 

@@ -29,7 +29,7 @@ from superlattice.acceleration.lanes import (
     where_negative,
 )
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
-from superlattice.native.fusing import load_column
+from superlattice.native.kernels.fusing import load_column
 
 
 @inlined

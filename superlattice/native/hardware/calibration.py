@@ -17,10 +17,10 @@ from numpy.typing import ArrayLike
 from superlattice.arrays import FloatArray, Shape, frozen
 from superlattice.errors import InputError
 from superlattice.inputs import as_reals
-from superlattice.matrices import Matrix
+from superlattice.linear_algebra.matrices import Matrix
 from superlattice.native import file_format
+from superlattice.native.hardware.timing import Timing
 from superlattice.native.lattice import as_shape, fits, require_fit
-from superlattice.native.timing import Timing
 
 FORMAT = "superlattice.calibration"
 VERSION = 1

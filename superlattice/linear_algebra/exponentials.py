@@ -8,9 +8,9 @@ import scipy
 from superlattice.arrays import ComplexArray, FloatArray
 from superlattice.errors import InputError
 from superlattice.limits import MAX_ORBITAL_ENTRIES
-from superlattice.matrices import SMALL_MATRIX, Matrix, dense, is_sparse
+from superlattice.linear_algebra.matrices import SMALL_MATRIX, Matrix, dense, is_sparse
+from superlattice.linear_algebra.spectra import diagonalise
 from superlattice.progress import with_progress
-from superlattice.spectra import diagonalise
 
 _ROUNDING = 1e-16
 _LONGEST_SERIES = 64.0  # the norm of an exponent beyond which squaring is cheaper

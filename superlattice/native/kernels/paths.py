@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from superlattice.arrays import ComplexArray, IntArray
-from superlattice.native.fusing import fused_layers
+from superlattice.native.kernels.fusing import fused_layers
 from superlattice.native.pulses import Pulses
 from superlattice.progress import with_progress
 

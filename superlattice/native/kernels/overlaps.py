@@ -7,8 +7,8 @@ import numpy as np
 
 from superlattice.acceleration.lanes import LANES
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
-from superlattice.matrices import Matrix, entries, is_sparse
-from superlattice.native.propagation import propagate
+from superlattice.linear_algebra.matrices import Matrix, entries, is_sparse
+from superlattice.native.kernels.propagation import propagate
 from superlattice.native.pulses import Pulses
 from superlattice.progress import with_progress
 

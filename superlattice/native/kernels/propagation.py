@@ -29,9 +29,9 @@ from superlattice.acceleration.threads import (
 )
 from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape, frozen
 from superlattice.inputs import read_only
-from superlattice.native.fusing import by_site, fuse, room_to_fuse, well_table
+from superlattice.native.kernels.fusing import by_site, fuse, room_to_fuse, well_table
+from superlattice.native.kernels.mixing import mix, mix_twice, split_into_shears
 from superlattice.native.lattice import one_atom_states, partners
-from superlattice.native.mixing import mix, mix_twice, split_into_shears
 from superlattice.native.pulses import Pulses
 from superlattice.progress import with_progress
 

@@ -13,12 +13,12 @@ import numpy as np
 from superlattice.arrays import FloatArray, IntArray, Shape, frozen
 from superlattice.errors import InputError
 from superlattice.limits import MAX_DENSE_SITES
-from superlattice.native.calibration import Calibration, as_calibration, timing_of
-from superlattice.native.overlaps import average_fidelity
+from superlattice.native.hardware.calibration import Calibration, as_calibration, timing_of
+from superlattice.native.hardware.timing import Timing
+from superlattice.native.kernels.overlaps import average_fidelity
+from superlattice.native.kernels.propagation import propagate
 from superlattice.native.program import Program, pulses_of
-from superlattice.native.propagation import propagate
 from superlattice.native.pulses import LOCAL_Z, Pulses
-from superlattice.native.timing import Timing
 
 
 @dataclass(frozen=True, eq=False)

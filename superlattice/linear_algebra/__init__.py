@@ -1,0 +1,1 @@
+"""Dense and sparse matrices, their spectra and their exponentials."""

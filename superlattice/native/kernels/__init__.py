@@ -1,0 +1,1 @@
+"""Run pulses on states, and follow atoms through them."""
