@@ -25,7 +25,9 @@ if __name__ == "__main__":
     loaded, target = np.random.default_rng(0).random((20, 20)) < 0.55, np.pad(np.ones((14, 14)), 3)
     program = sl.compile_assembly(loaded, target)
     holes = program.destinations()[~loaded.ravel()]
-    table("Atoms on wrong sites, 20 x 20", "Noise", "Chance to go astray", "Exact", "Approximate")
+    table(
+        "Atoms on wrong sites, 20 x 20", "Noise", "Chance to go misplaced", "Exact", "Approximate"
+    )
     for name, values in {
         "phase_sigma": (0.01, 0.03),
         "crosstalk": (0.01, 0.03),
@@ -33,8 +35,8 @@ if __name__ == "__main__":
     }.items():
         for value in values:
             noise = sl.NoiseModel(**{name: value})
-            astray = 1 - sl.arrival_probabilities(program, noise, seed=0).mean()
+            misplaced = 1 - sl.arrival_probabilities(program, noise, seed=0).mean()
             exact = sl.mean_occupations(program, loaded, noise=noise, samples=1000, seed=0)
             images = sl.sample(program, loaded, noise=noise, shots=40_000, approximate=True, seed=0)
             found = (f"{means[holes].sum():.3f}" for means in (exact, images.mean(axis=0)))
-            row(f"{name}={value}", f"{astray:.2%}", *found)
+            row(f"{name}={value}", f"{misplaced:.2%}", *found)

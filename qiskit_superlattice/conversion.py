@@ -5,7 +5,7 @@ from __future__ import annotations
 from qiskit.circuit import QuantumCircuit
 
 from qiskit_superlattice.errors import as_qiskit_errors
-from qiskit_superlattice.lowering.measurements import split_readout
+from qiskit_superlattice.lowering.measurements import split_measurements
 from qiskit_superlattice.operations.native import GlobalX, append_pulses
 from qiskit_superlattice.running.lattice_backend import LatticeBackend
 from qiskit_superlattice.running.sites import SuperlatticeBackend
@@ -63,6 +63,6 @@ def to_circuit(program: Program) -> QuantumCircuit:
 
 
 def _shape_of(circuit: QuantumCircuit) -> arrays.Shape:
-    gates = (item.operation for item in split_readout(circuit).items)
+    gates = (item.operation for item in split_measurements(circuit).items)
     shapes = (gate.shape for gate in gates if isinstance(gate, GlobalX))
     return next(shapes, None) or tuple(circuit.metadata.get("lattice_shape", [circuit.num_qubits]))

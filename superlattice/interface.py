@@ -1,7 +1,7 @@
 """All that a plugin may use of the core beyond its public names. It is not itself public.
 
 A plugin lowers a circuit to `operations`, gives them to an `Apparatus`, and measures the
-`Experiment` through `quantities` (without shots) or `readings` (with them). `words` are its
+`Experiment` through `quantities` (without shots) or `shots` (with them). `words` are its
 observables, `definitions` spell our wide gates out for other simulators, and `inputs` checks what
 users pass.
 """
@@ -21,8 +21,7 @@ from superlattice.progress import with_progress
 from superlattice.simulating.camera import Images
 from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.final_states.base import draw
-from superlattice.simulating.measuring import quantities
-from superlattice.simulating.measuring import shots as readings
+from superlattice.simulating.measuring import quantities, shots
 from superlattice.simulating.observables import words
 
 __all__ = [
@@ -48,7 +47,7 @@ __all__ = [
     "operations",
     "quantities",
     "qudit",
-    "readings",
+    "shots",
     "with_progress",
     "words",
 ]

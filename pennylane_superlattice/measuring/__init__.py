@@ -1,1 +1,1 @@
-"""From PennyLane measurements to the core's quantities and readings."""
+"""From PennyLane measurements to the core's quantities and shots."""

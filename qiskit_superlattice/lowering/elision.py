@@ -10,7 +10,7 @@ from qiskit.circuit import QuantumCircuit, Qubit
 from qiskit.circuit.library import PermutationGate
 from qiskit.transpiler import PropertySet
 
-from qiskit_superlattice.lowering.measurements import Readout
+from qiskit_superlattice.lowering.measurements import SplitCircuit
 from superlattice.interface import UnsupportedCircuitError
 
 
@@ -31,11 +31,11 @@ def elided_sources(property_set: PropertySet, circuit: QuantumCircuit) -> list[i
 
 
 def with_swaps(
-    readout: Readout, sources: Sequence[int], check: Callable[[QuantumCircuit], object]
-) -> Readout:
+    split: SplitCircuit, sources: Sequence[int], check: Callable[[QuantumCircuit], object]
+) -> SplitCircuit:
     """The circuit with its permutation at the end or, if ``check`` refuses that, at the start."""
     for early in (False, True):
-        restored = _with_swaps_at(readout, sources, early=early)
+        restored = _with_swaps_at(split, sources, early=early)
         try:
             check(restored.gates)
         except UnsupportedCircuitError as error:
@@ -48,8 +48,8 @@ def with_swaps(
     )
 
 
-def _with_swaps_at(readout: Readout, sources: Sequence[int], *, early: bool) -> Readout:
-    gates = readout.gates
+def _with_swaps_at(split: SplitCircuit, sources: Sequence[int], *, early: bool) -> SplitCircuit:
+    gates = split.gates
     output, number = gates.copy_empty_like(), {qubit: i for i, qubit in enumerate(gates.qubits)}
     site_of = list(range(gates.num_qubits))
 
@@ -77,8 +77,8 @@ def _with_swaps_at(readout: Readout, sources: Sequence[int], *, early: bool) -> 
             move(wires)
         output._append(item.replace(qubits=[output.qubits[site_of[wire]] for wire in wires]))
     move(sources)
-    return Readout(
+    return SplitCircuit(
         output.copy_empty_like(),
         list(output.data),
-        {bit: site_of[wire] for bit, wire in readout.measured.items()},
+        {bit: site_of[wire] for bit, wire in split.measured.items()},
     )

@@ -9,7 +9,7 @@ from superlattice.interface import InputError
 
 
 @dataclass(frozen=True)
-class Readout:
+class SplitCircuit:
     """Gates as the ``items`` that go on a ``blank`` circuit; ``measured`` maps bits to qubits.
 
     They stay a list while they can, since Qiskit copies every qubit of a gate on each access.
@@ -28,18 +28,18 @@ class Readout:
         return circuit
 
 
-def split_readout(circuit: QuantumCircuit) -> Readout:
+def split_measurements(circuit: QuantumCircuit) -> SplitCircuit:
     """Refuse anything but gates followed by measurements. Barriers and delays do nothing."""
     if not isinstance(circuit, QuantumCircuit):
         raise TypeError(f"Expected a QuantumCircuit, not {type(circuit).__name__}.")
-    found = Readout(QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase), [], {})
+    found = SplitCircuit(QuantumCircuit(circuit.qubits, global_phase=circuit.global_phase), [], {})
     _collect(circuit, found, set(), list(range(circuit.num_clbits)), circuit.qubits)
     return found
 
 
 def _collect(
     circuit: QuantumCircuit,
-    found: Readout,
+    found: SplitCircuit,
     read: set[Qubit],
     bits: list[int],
     qubits: list[Qubit],

@@ -21,7 +21,11 @@ from qiskit.transpiler import (
 
 import superlattice as sl
 from qiskit_superlattice.errors import as_qiskit_errors
-from qiskit_superlattice.lowering.measurements import Readout, require_bound, split_readout
+from qiskit_superlattice.lowering.measurements import (
+    SplitCircuit,
+    require_bound,
+    split_measurements,
+)
 from qiskit_superlattice.lowering.rules import require_fit
 from qiskit_superlattice.running.jobs import FinishedJob
 from qiskit_superlattice.transpiling.stages import STAGE
@@ -81,7 +85,7 @@ class LatticeBackend(BackendV2):
         return Options(shots=1024, memory=False, seed_simulator=None)
 
     @abstractmethod
-    def _compile_gates(self, readout: Readout, layout: TranspileLayout | None) -> Compiled: ...
+    def _compile_gates(self, split: SplitCircuit, layout: TranspileLayout | None) -> Compiled: ...
 
     def pass_manager(self, optimization_level: int = 2, **options: Any) -> StagedPassManager:
         """A pass manager that is exact for every circuit: ``backend.pass_manager().run(circuit)``.
@@ -98,10 +102,10 @@ class LatticeBackend(BackendV2):
 
     def _compile(self, circuit: QuantumCircuit) -> tuple[Compiled, dict[int, int]]:
         """Check and compile any circuit, transpiled or not; also give each bit's qubit."""
-        readout = split_readout(circuit)
+        split = split_measurements(circuit)
         require_bound(circuit)
         require_fit(circuit.num_qubits, self.num_qubits)
-        return self._compile_gates(readout, circuit.layout), readout.measured
+        return self._compile_gates(split, circuit.layout), split.measured
 
     def amplitudes(self, circuit: QuantumCircuit) -> arrays.ComplexArray:
         """One atom's amplitude on each site, just before the measurements."""

@@ -19,7 +19,7 @@ from qiskit.quantum_info import Operator, SparseObservable, SparsePauliOp, State
 from qiskit.transpiler import Target, TranspileLayout
 
 import superlattice as sl
-from qiskit_superlattice.lowering.measurements import Readout
+from qiskit_superlattice.lowering.measurements import SplitCircuit
 from qiskit_superlattice.running.lattice_backend import Compiled, LatticeBackend
 from superlattice.interface import (
     Images,
@@ -68,9 +68,9 @@ class QuditBackend(LatticeBackend):
             target.add_instruction(kind, name=name)
         super().__init__("superlattice_qudit", target, seed)
 
-    def _compile_gates(self, readout: Readout, layout: TranspileLayout | None) -> Compiled:
+    def _compile_gates(self, split: SplitCircuit, layout: TranspileLayout | None) -> Compiled:
         """Undo the layout, so that the sites are those of the circuit before it was transpiled."""
-        gates = readout.gates
+        gates = split.gates
         everything = list(range(gates.num_qubits))
         starts, ends, written = everything, everything, gates.num_qubits
         if layout is not None:

@@ -10,7 +10,7 @@ from qiskit.quantum_info import SparseObservable
 from qiskit.transpiler import TranspileLayout
 
 from qiskit_superlattice.lowering.elision import with_swaps
-from qiskit_superlattice.lowering.measurements import Readout
+from qiskit_superlattice.lowering.measurements import SplitCircuit
 from qiskit_superlattice.lowering.rules import as_observable, lower
 from qiskit_superlattice.running.lattice_backend import Compiled, LatticeBackend
 from qiskit_superlattice.transpiling.stages import STAGE
@@ -100,8 +100,8 @@ class SuperlatticeBackend(LatticeBackend):
     def _stages(self) -> dict[str, str]:
         return dict.fromkeys(("init_method", "translation_method", "scheduling_method"), STAGE)
 
-    def _compile_gates(self, readout: Readout, layout: TranspileLayout | None) -> Compiled:
-        return CompiledForSites(readout, layout, self._apparatus)
+    def _compile_gates(self, split: SplitCircuit, layout: TranspileLayout | None) -> Compiled:
+        return CompiledForSites(split, layout, self._apparatus)
 
     def _extra_data(self, images: arrays.IntArray) -> dict[str, arrays.IntArray]:
         return {} if self._apparatus.statistics == "fermions" else {"site_counts": images}
@@ -111,7 +111,7 @@ class CompiledForSites(Compiled):
     """A circuit with one qubit per site."""
 
     def __init__(
-        self, readout: Readout, layout: TranspileLayout | None, apparatus: Apparatus
+        self, split: SplitCircuit, layout: TranspileLayout | None, apparatus: Apparatus
     ) -> None:
         self._apparatus, sites = apparatus, np.arange(apparatus.sites)
         # Site j should get what ends on the qubit sources[j], because Qiskit has elided swaps.
@@ -123,13 +123,13 @@ class CompiledForSites(Compiled):
         if (sources != sites).any():
             # If the atoms cannot carry the swaps out, the results are relabelled instead.
             with contextlib.suppress(UnsupportedCircuitError):
-                readout = with_swaps(
-                    readout,
-                    sources[: readout.blank.num_qubits].tolist(),
+                split = with_swaps(
+                    split,
+                    sources[: split.blank.num_qubits].tolist(),
                     lambda moved: apparatus.circuit(lower(moved, apparatus.shape)),
                 )
                 self._site_of_qubit, self._reported = np.argsort(sources), sites
-        operations = lower(readout.blank, apparatus.shape, readout.items)
+        operations = lower(split.blank, apparatus.shape, split.items)
         self._experiment = apparatus.experiment(apparatus.circuit(operations))
         self.program = self._experiment.program
 

@@ -12,7 +12,7 @@ from qiskit.transpiler import Layout, TransformationPass
 
 from qiskit_superlattice.errors import as_qiskit_errors
 from qiskit_superlattice.lowering.elision import elided_sources, with_swaps
-from qiskit_superlattice.lowering.measurements import split_readout
+from qiskit_superlattice.lowering.measurements import split_measurements
 from qiskit_superlattice.lowering.parametric import with_generic_values
 from qiskit_superlattice.lowering.rules import lower, require_fit
 from qiskit_superlattice.operations.native import append_pulses
@@ -61,15 +61,15 @@ class LatticePass(TransformationPass):
         with as_qiskit_errors():
             require_fit(circuit.num_qubits, apparatus.sites)
             self._pad(circuit, apparatus.sites)
-            readout = split_readout(circuit)
-            if (sources := elided_sources(self.property_set, readout.gates)) is not None:
-                readout = with_swaps(readout, sources, lambda gates: _check(gates, apparatus))
+            split = split_measurements(circuit)
+            if (sources := elided_sources(self.property_set, split.gates)) is not None:
+                split = with_swaps(split, sources, lambda gates: _check(gates, apparatus))
             output = circuit.copy_empty_like()
             output.global_phase = 0
-            self._rewrite(readout.gates, apparatus, output)
-        if readout.measured:
+            self._rewrite(split.gates, apparatus, output)
+        if split.measured:
             output.barrier()
-            output.measure(list(readout.measured.values()), list(readout.measured))
+            output.measure(list(split.measured.values()), list(split.measured))
         return circuit_to_dag(output, copy_operations=False)
 
     def _rewrite(self, gates: QuantumCircuit, apparatus: Apparatus, output: QuantumCircuit) -> None:

@@ -71,7 +71,7 @@ def compensate(program: Program, lattice: Calibration) -> Program:
     wanted[wide] %= 2 * np.pi
 
     optics = Optics(spreading(lattice.crosstalk, pulses.shape) * lattice.gain.ravel())
-    light, lifts = optics.applied_in_time(wanted, energies, timing)
+    light, global_phases = optics.applied_in_time(wanted, energies, timing)
     kinds = np.full(2 * len(lit) - 1, LOCAL_Z)
     kinds[1::2] = pairings
     result = Pulses(
@@ -79,7 +79,7 @@ def compensate(program: Program, lattice: Calibration) -> Program:
     )
     return assemble(
         result.with_other_sign() if flipped else result,  # the table will turn it back
-        math.remainder(original.global_phase - lifts.sum(), math.tau),
+        math.remainder(original.global_phase - global_phases.sum(), math.tau),
         buffer_columns=program.buffer_columns,
         _intended=original,
     )
@@ -110,12 +110,12 @@ def compensate_crosstalk(program: Program, crosstalk: float) -> Program:
     original = intended_program(program)
     pulses, axes = pulses_of(original), len(original.shape)
     strength = as_assumed_crosstalk(crosstalk, axes)
-    light, lifts = Optics(spreading(as_kernel(strength, axes), pulses.shape)).applied(
+    light, global_phases = Optics(spreading(as_kernel(strength, axes), pulses.shape)).applied(
         pulses.z_angles
     )
     return assemble(
         dataclasses.replace(pulses, z_angles=light),
-        math.remainder(original.global_phase - lifts.sum(), math.tau),
+        math.remainder(original.global_phase - global_phases.sum(), math.tau),
         buffer_columns=program.buffer_columns,
         compensated_crosstalk=strength,
     )

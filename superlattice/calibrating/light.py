@@ -30,7 +30,7 @@ class Optics:
     def applied(self, wanted: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The angles for each row of phases, and the global phase that each row then adds."""
         exact = self._solve(wanted.T).T
-        return self._lifted(exact, (-exact / self._uniform).max(axis=1, initial=0))
+        return self._with_global_phases(exact, (-exact / self._uniform).max(axis=1, initial=0))
 
     def applied_in_time(
         self, wanted: FloatArray, offsets: FloatArray, timing: Timing
@@ -57,7 +57,11 @@ class Optics:
             )
         # The table times a layer by its largest angle, so that is made to fill the duration.
         room = 2 * np.pi * timing.strongest * durations[:, None] - angles
-        return self._lifted(angles, (room / self._uniform).min(axis=1))
+        return self._with_global_phases(angles, (room / self._uniform).min(axis=1))
 
-    def _lifted(self, angles: FloatArray, lifts: FloatArray) -> tuple[FloatArray, FloatArray]:
-        return np.ascontiguousarray(np.maximum(angles + lifts[:, None] * self._uniform, 0)), lifts
+    def _with_global_phases(
+        self, angles: FloatArray, global_phases: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        return np.ascontiguousarray(
+            np.maximum(angles + global_phases[:, None] * self._uniform, 0)
+        ), global_phases

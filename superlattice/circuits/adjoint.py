@@ -1,7 +1,7 @@
 """Adjoint differentiation: one walk back through a circuit gives every parameter's gradient.
 
 The walk starts from the orbitals that the native program produced. Gradients follow the convention
-of `superlattice.simulating.final_states.base`, and have a leading axis for a batch of measured quantities.
+of `final_states.base`, and have a leading axis for a batch of measured quantities.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -71,17 +71,21 @@ class Dependence:
 def require_exact_gradients(circuit: ModeCircuit, conserving: Callable[[], bool]) -> None:
     """Refuse parameters that lead out of what the lattice does, if a result could notice."""
     for step in (*circuit.steps, *circuit.idle):
-        if step.tag is not None and step.tag.interacts and circuit.atoms > 1:
+        if step.dependence is not None and step.dependence.interacts and circuit.atoms > 1:
             raise InputError(
                 f"{step.name} cannot be differentiated for several atoms: most changes to its "
                 "entries are interactions. Train a ModeUnitary or a gate's angle."
             )
-    if early := [step for step in circuit.idle if step.tag is not None and step.tag.leaks]:
+    if early := [
+        step for step in circuit.idle if step.dependence is not None and step.dependence.leaks
+    ]:
         raise InputError(
             f"{early[0].name} cannot be differentiated here: its parameters can change the number "
             "of atoms on a site that is loaded later. Load all atoms at the start of the circuit."
         )
-    leaking = [step for step in circuit.steps if step.tag is not None and step.tag.leaks]
+    leaking = [
+        step for step in circuit.steps if step.dependence is not None and step.dependence.leaks
+    ]
     if leaking and not conserving():
         raise InputError(
             f"{leaking[0].name} cannot be differentiated here: its parameters can change the "
@@ -96,7 +100,7 @@ def parameter_gradients(
     """The gradients by each parameter, given those by the final orbitals."""
     totals: dict[int, NDArray[Any]] = {}
     for sensitivity in _walk_back(circuit, orbitals, gradients):
-        for number, gradient in sensitivity.step.tag.gradients(sensitivity):
+        for number, gradient in sensitivity.step.dependence.gradients(sensitivity):
             totals[number] = totals[number] + gradient if number in totals else gradient
     return totals
 
@@ -104,7 +108,7 @@ def parameter_gradients(
 def _walk_back(
     circuit: ModeCircuit, orbitals: ComplexArray, gradients: ComplexArray
 ) -> Iterator[Sensitivity]:
-    """The sensitivity of each tagged step, given the gradients by the final orbitals."""
+    """The sensitivity of each step with parameters, given the gradients by the final orbitals."""
     sites, atoms = orbitals.shape
     batch = len(gradients)
     by_phase = np.einsum("bsk,sk->b", gradients, orbitals)
@@ -127,10 +131,10 @@ def _walk_back(
         else:  # nothing earlier acts on these sites, so their rows may stay as they are
             assert isinstance(step, Preparation)
             before = step.orbitals.conj().T @ after
-        if step.tag is not None:
+        if step.dependence is not None:
             yield sensitivity(step, before, after)
 
     for step in circuit.idle:
-        if step.tag is not None:
+        if step.dependence is not None:
             empty = np.zeros_like(rows[step.sites])
             yield sensitivity(step, empty, empty)

@@ -24,10 +24,10 @@ from superlattice.circuits.exactness import (
 from superlattice.circuits.gates.operations import Operation
 from superlattice.circuits.joining.pieces import build_circuit
 from superlattice.circuits.placing.on_chain import is_phase
-from superlattice.circuits.placing.segments import stretch_network
+from superlattice.circuits.placing.segments import segment_network
 from superlattice.circuits.steps import ModeCircuit, Native, Preparation, Step
 from superlattice.compiling.approximate.goals import Goal
-from superlattice.compiling.schemes.programs import as_scheme, lower
+from superlattice.compiling.schemes.programs import as_scheme, to_program
 from superlattice.errors import InputError, UnsupportedCircuitError
 from superlattice.inputs import as_integer
 from superlattice.native.hardware.calibration import Calibration, as_calibration
@@ -152,9 +152,9 @@ class Apparatus:
         """The program for a circuit. For one atom it equals the circuit, vacuum phase included."""
         runs = itertools.groupby(circuit.steps, lambda step: isinstance(step, Native))
         groups = [(native, list(group)) for native, group in runs]
-        # The errors of several stretches may add as amplitudes.
-        stretches = sum(not native and not all(map(is_phase, group)) for native, group in groups)
-        goal = Goal(self.max_infidelity and self.max_infidelity / max(stretches, 1) ** 2)
+        # The errors of several segments may add as amplitudes.
+        segments = sum(not native and not all(map(is_phase, group)) for native, group in groups)
+        goal = Goal(self.max_infidelity and self.max_infidelity / max(segments, 1) ** 2)
         parts = []
         for native, group in groups:
             if native:
@@ -162,7 +162,7 @@ class Apparatus:
             else:
                 steps = [_compilable(step, circuit) for step in group if len(step.sites)]
                 parts.append(
-                    lower(stretch_network(steps, self.shape, goal), self.shape, self.scheme)
+                    to_program(segment_network(steps, self.shape, goal), self.shape, self.scheme)
                 )
         program = join(parts or [Program(self.shape)])
         return with_phase(program, (program.global_phase + shared_phase(circuit)) % math.tau)

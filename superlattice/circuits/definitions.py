@@ -16,7 +16,7 @@ from superlattice.native.lattice import pairs
 from superlattice.native.program import Program
 
 Cells = tuple[list[tuple[int, float, float]], list[float]]
-"""(lower site, θ, φ) of each cell, then a phase per site, in radians; see `compiling.network`."""
+"""(lower site, θ, φ) of each cell, then a phase per site, in radians; see `cells.network`."""
 
 
 def unitary_cells(unitary: ArrayLike, name: str) -> Cells:

@@ -15,7 +15,9 @@ from superlattice.circuits.gates.tolerance import EXACT
 from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.native.program import Program
 
-Lift: TypeAlias = Literal["fermionic", "bosonic", "qubit", "interacting"] | tuple[ComplexArray, ...]
+ManyBodyForm: TypeAlias = (
+    Literal["fermionic", "bosonic", "qubit", "interacting"] | tuple[ComplexArray, ...]
+)
 """How a step acts on several atoms.
 
 ``"fermionic"``: as free fermions, with the Jordan-Wigner order of its own sites as listed.
@@ -31,16 +33,16 @@ Premise: TypeAlias = Literal["one atom", "these atoms"]
 class Step:
     """Something that happens on ``sites``.
 
-    ``tolerance`` is how exact its matrices are. ``tag`` is the `adjoint.Dependence` of a step that
-    is being differentiated.
+    ``tolerance`` is how exact its matrices are. Only a step that is being differentiated has an
+    `adjoint.Dependence`.
     """
 
     name: str
     sites: IntArray
     vacuum: complex = 1
-    lift: Lift = "fermionic"
+    many_body: ManyBodyForm = "fermionic"
     tolerance: float = EXACT
-    tag: Any = None
+    dependence: Any = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from superlattice.arrays import BoolArray, IntArray
 from superlattice.compiling.routing.swaps import Pass, cost_of, swap_network
 from superlattice.compiling.routing.three_passes import complete
-from superlattice.compiling.schemes.programs import as_scheme, lower
+from superlattice.compiling.schemes.programs import as_scheme, to_program
 from superlattice.errors import InputError
 from superlattice.inputs import as_mask
 from superlattice.limits import MAX_SITE_LAYERS, require_program_size
@@ -84,7 +84,7 @@ def compile_assembly(
     else:
         plans = itertools.chain(_plans(atoms, wanted, 1), _plans(atoms.T, wanted.T, 0))
         passes = min(with_progress(plans, 2 * len(_FULLNESS_WEIGHTS), "planning"), key=cost_of)
-    return lower(swap_network(passes, shape), shape, scheme)
+    return to_program(swap_network(passes, shape), shape, scheme)
 
 
 def _fewest_layers(atoms: BoolArray, wanted: BoolArray) -> int:

@@ -14,7 +14,7 @@ from superlattice.compiling.approximate.goals import Goal, Target
 from superlattice.compiling.approximate.shallow import shallow_cells
 from superlattice.compiling.cells.network import Network
 from superlattice.compiling.exact.two_dimensions import exact_cells, separable_cells
-from superlattice.compiling.schemes.programs import as_scheme, lower
+from superlattice.compiling.schemes.programs import as_scheme, to_program
 from superlattice.inputs import as_real
 from superlattice.linear_algebra.exponentials import exponential
 from superlattice.linear_algebra.matrices import Matrix, as_hamiltonian
@@ -58,7 +58,7 @@ def compile_evolution(
     goal, duration = Goal.of(max_infidelity, max_depth), as_real(time, "time")
     matrix = as_hamiltonian(hamiltonian, "The Hamiltonian")
     lattice = as_shape(shape, sites=matrix.shape[0])
-    return lower(shallow_cells(Evolution(matrix, duration, lattice), goal), lattice, scheme)
+    return to_program(shallow_cells(Evolution(matrix, duration, lattice), goal), lattice, scheme)
 
 
 class Evolution(Target):

@@ -15,7 +15,7 @@ from superlattice.compiling.routing.three_passes import (
     require_reach,
     route_greedy,
 )
-from superlattice.compiling.schemes.programs import as_scheme, lower
+from superlattice.compiling.schemes.programs import as_scheme, to_program
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_integers
 from superlattice.native.lattice import as_shape, require_fit, shape_of
@@ -61,13 +61,13 @@ def compile_permutation(
     )
     require_fit(moves.shape, lattice, "destinations")
     if routing == "compact" or len(lattice) == 1:
-        return lower(permutation_network(moves.ravel(), lattice), lattice, scheme)
+        return to_program(permutation_network(moves.ravel(), lattice), lattice, scheme)
 
     require_reach(moves.ravel(), lattice)
     passes = route_greedy(moves.reshape(lattice))
     widened = passes[0].moves.shape
     network = swap_network(passes, widened)
-    return lower(network, widened, scheme, buffer_columns=widened[1] - lattice[1])
+    return to_program(network, widened, scheme, buffer_columns=widened[1] - lattice[1])
 
 
 def as_permutation(value: Any, name: str) -> IntArray:

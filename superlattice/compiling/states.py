@@ -11,7 +11,7 @@ from superlattice.arrays import ComplexArray
 from superlattice.compiling.cells.network import compose
 from superlattice.compiling.exact.orbitals import fill_orbitals, spread
 from superlattice.compiling.exact.snakes import along_path, snake
-from superlattice.compiling.schemes.programs import as_scheme, lower
+from superlattice.compiling.schemes.programs import as_scheme, to_program
 from superlattice.errors import InputError
 from superlattice.inputs import (
     as_integer,
@@ -51,7 +51,7 @@ def compile_state(amplitudes: ArrayLike, site: int = 0, *, scheme: str = "z2x2")
     shape = shape_of(state, "amplitudes")
     if as_integer(site, "site") >= state.size:
         raise InputError(f"site must be below the number of sites, {state.size}, not {site}.")
-    return lower(spread(state.reshape(shape), int(site)), shape, scheme)
+    return to_program(spread(state.reshape(shape), int(site)), shape, scheme)
 
 
 def compile_slater(
@@ -82,12 +82,14 @@ def compile_slater(
     columns = as_orbitals(orbitals)
     (sites, atoms), lattice = columns.shape, as_shape(shape, sites=len(columns))
     if len(lattice) == 1:
-        return lower(fill_orbitals(columns), lattice, scheme)
+        return to_program(fill_orbitals(columns), lattice, scheme)
     # The snake must start with the loaded sites, so it crosses their last row from the left.
     path = snake(lines(lattice, 1), forward_row=atoms // lattice[1])
     along = columns[path]
     along[:, :1] *= permutation_sign(path[:atoms])
-    return lower(compose(sites, [along_path(fill_orbitals(along), path, lattice)]), lattice, scheme)
+    return to_program(
+        compose(sites, [along_path(fill_orbitals(along), path, lattice)]), lattice, scheme
+    )
 
 
 def as_orbitals(value: ArrayLike) -> ComplexArray:

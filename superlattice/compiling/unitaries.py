@@ -14,7 +14,7 @@ from superlattice.compiling.approximate.goals import Goal, Target
 from superlattice.compiling.approximate.shallow import shallow_cells
 from superlattice.compiling.exact.bands import bandwidth, chain_cells
 from superlattice.compiling.exact.two_dimensions import separable_cells
-from superlattice.compiling.schemes.programs import as_scheme, lower
+from superlattice.compiling.schemes.programs import as_scheme, to_program
 from superlattice.errors import InputError
 from superlattice.inputs import as_square, as_unitary
 from superlattice.limits import require_program_size
@@ -60,7 +60,7 @@ def compile_unitary(
     goal, matrix = Goal.of(max_infidelity, max_depth), as_unitary(unitary, "The matrix")
     lattice = as_shape(shape, sites=matrix.shape[0])
     cells = shallow_cells(Target(matrix, lattice), goal)
-    return lower(cells, lattice, scheme)
+    return to_program(cells, lattice, scheme)
 
 
 def compile_separable(
@@ -87,7 +87,7 @@ def compile_separable(
     factors = as_unitary(vertical, "vertical"), as_unitary(horizontal, "horizontal")
     rows, columns = shape = len(factors[0]), len(factors[1])
     require_program_size(sum(map(bandwidth, factors)), rows * columns)
-    return lower(separable_cells(*map(chain_cells, factors)), shape, scheme)
+    return to_program(separable_cells(*map(chain_cells, factors)), shape, scheme)
 
 
 def nearest_unitary(matrix: ArrayLike) -> ComplexArray:
@@ -111,20 +111,20 @@ def nearest_unitary(matrix: ArrayLike) -> ComplexArray:
                [ 0.707107,  0.707107]])
     """
     square = as_square(matrix, "The matrix").astype(complex)
-    left, stretches, right = waited_for(
+    left, singular_values, right = waited_for(
         lambda: np.linalg.svd(square), "polar factor", 10 * len(square) ** 3
     )
     hint = "" if square.imag.any() else " It is real: was its imaginary part lost on import?"
-    if stretches[-1] <= 1e-12 * stretches[0]:
+    if singular_values[-1] <= 1e-12 * singular_values[0]:
         raise InputError(
             "The matrix is singular, so no single unitary is nearest to it. Check for a missing "
             f"or repeated row or column.{hint}"
         )
-    errors = np.abs(stretches - 1)
+    errors = np.abs(singular_values - 1)
     if np.sqrt(np.mean(errors**2)) > 0.05 or errors.max() > 0.25:
         warnings.warn(
-            f"The matrix is far from unitary: it scales states by {stretches[-1]:.3g} to "
-            f"{stretches[0]:.3g}, so the nearest unitary may not be what you meant.{hint}",
+            f"The matrix is far from unitary: it scales states by {singular_values[-1]:.3g} to "
+            f"{singular_values[0]:.3g}, so the nearest unitary may not be what you meant.{hint}",
             stacklevel=2,
         )
     return np.asarray(waited_for(lambda: left @ right, "polar factor", len(square) ** 3))

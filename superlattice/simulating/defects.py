@@ -14,7 +14,7 @@ from superlattice.native.lattice import require_fit
 from superlattice.native.program import Program, as_program
 from superlattice.noise.model import NoiseModel, as_noise
 from superlattice.simulating.experiment import Experiment
-from superlattice.simulating.leakage import stray_images
+from superlattice.simulating.leakage import first_order_images
 from superlattice.simulating.loading import as_loadings
 
 
@@ -40,7 +40,7 @@ def defect_free_probability(
         noise: The noise model.
         statistics: As for `sample`.
         shots: The number of runs to simulate.
-        approximate: Work to first order in the chance q that an atom goes astray, which is quick
+        approximate: Work to first order in the chance q that an atom is misplaced, which is quick
             for any size and statistics. The number of defects then has a relative error of order q,
             and it warns above q = 0.1. On large lattices, the shots share 50 realisations of the
             noise.
@@ -65,7 +65,9 @@ def defect_free_probability(
     require_fit(wanted.shape, program.shape, "target")
     count = as_integer(shots, "shots", minimum=1)
     batches = (
-        stray_images(experiment, count, rng) if approximate else [experiment.counts(count, rng)]
+        first_order_images(experiment, count, rng)
+        if approximate
+        else [experiment.counts(count, rng)]
     )
     perfect = [(batch.sum(axis=1)[:, wanted.ravel()] == 1).all(axis=1) for batch in batches]
     successes = int(np.concatenate(perfect).sum())

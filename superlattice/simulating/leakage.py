@@ -1,4 +1,4 @@
-"""Noisy rearrangements of any size, to first order in the chance that an atom goes astray.
+"""Noisy rearrangements of any size, to first order in the chance that an atom is misplaced.
 
 Call the route that the ideal program gives each site a *track*. Wherever two tracks share a double
 well, noise leaks a small amplitude from one to the other. The leaks between the same two tracks are
@@ -24,7 +24,7 @@ from superlattice.noise.playback import Playback
 from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.loading import Loading
 
-_MOST_ASTRAY = 0.1
+_MOST_MISPLACED = 0.1
 _REALISATIONS = 50  # at least, for all shots together
 _SITE_LAYERS = 2 * 10**7  # of all realisations together, where that allows more of them
 
@@ -63,7 +63,9 @@ class Tracks:
         return np.asarray(np.sin(np.hypot(real, imag)) ** 2)
 
 
-def stray_images(experiment: Experiment, shots: int, rng: np.random.Generator) -> list[IntArray]:
+def first_order_images(
+    experiment: Experiment, shots: int, rng: np.random.Generator
+) -> list[IntArray]:
     """Site counts of shape (shots, components, sites), in one batch for each realisation."""
     program, loadings, noise = experiment.program, experiment.loadings, experiment.noise
     require_images(shots * len(loadings), program.sites)
@@ -93,9 +95,9 @@ def stray_images(experiment: Experiment, shots: int, rng: np.random.Generator) -
     results = map_in_threads(
         run, tasks, "realisations", work, counted=False, threads=min(thread_count(), 4)
     )
-    if (astray := np.mean([share for _, share in results])) > _MOST_ASTRAY:
+    if (misplaced := np.mean([share for _, share in results])) > _MOST_MISPLACED:
         warnings.warn(
-            f"An atom goes astray with a chance of {astray:.0%}, which is too often for "
+            f"An atom is misplaced with a chance of {misplaced:.0%}, which is too often for "
             "approximate=True to be reliable. Sample a smaller lattice exactly.",
             stacklevel=3,
         )

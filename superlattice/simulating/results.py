@@ -24,7 +24,7 @@ from superlattice.simulating.camera import photograph
 from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.final_states.base import AtomState
 from superlattice.simulating.gases import Atoms, SpinMixture
-from superlattice.simulating.leakage import stray_images
+from superlattice.simulating.leakage import first_order_images
 from superlattice.simulating.loading import Loading, as_counts, as_loadings
 
 _MAX_SPIN_PATTERNS = 2**14
@@ -105,7 +105,7 @@ def sample(
     experiment = _experiment(program, occupations, statistics, noise, indistinguishability)
     count, rng = as_integer(shots, "shots", minimum=1), as_generator(seed)
     if approximate:
-        counts = np.concatenate(stray_images(experiment, count, rng))
+        counts = np.concatenate(first_order_images(experiment, count, rng))
     else:
         counts = experiment.counts(count, rng)
     images = photograph(_as_seen(counts, occupations, axis=1), experiment.noise, rng)

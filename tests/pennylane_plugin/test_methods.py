@@ -245,8 +245,8 @@ def test_methods_that_pennylane_carries_out():
         qml.RY(angle, 0)
         return qml.expval(Z(0))
 
-    for method in ("spsa", "hadamard"):
-        qnode = node(circuit, QUDIT, 2, diff_method=method)
+    for method, options in (("spsa", {}), ("hadamard", {"aux_wire": 1})):
+        qnode = node(circuit, QUDIT, 2, diff_method=method, gradient_kwargs=options)
         assert_close(qml.grad(qnode)(pnp.array(0.3)), -np.sin(0.3), 1e-6)
         assert_close(jax.jit(jax.grad(qnode))(0.3), -np.sin(0.3), 1e-6)
     with pytest.raises(DeviceError, match="coefficient of Evolution"):

@@ -44,9 +44,13 @@ def wide_step(op: ops.Operation, shape: Shape) -> Step:
             matrix, _ = near_unitary(op.matrix, f"The matrix of {op.name}")
             if pullback is None:
                 return from_matrix(matrix, name=op.name, sites=sites)
-            tag = Dependence(lambda found: [pullback(found.by_block())])
+            dependence = Dependence(lambda found: [pullback(found.by_block())])
             return from_matrix(
-                matrix, np.ones(matrix.shape, bool), name=op.name, sites=sites, tag=tag
+                matrix,
+                np.ones(matrix.shape, bool),
+                name=op.name,
+                sites=sites,
+                dependence=dependence,
             )
         case ops.Hopping():
             unitary = dense(exponential(op.hamiltonian, op.time))
@@ -55,17 +59,21 @@ def wide_step(op: ops.Operation, shape: Shape) -> Step:
             destinations = np.argsort(op.sources)
             moved = np.flatnonzero(destinations != np.arange(len(sites)))
             moves, ones = np.searchsorted(moved, destinations[moved]), np.ones(len(moved), complex)
-            return Shuffle(name=op.name, sites=sites[moved], moves=moves, phases=ones, lift="qubit")
+            return Shuffle(
+                name=op.name, sites=sites[moved], moves=moves, phases=ones, many_body="qubit"
+            )
         case ops.Interaction():
             stays, ones = np.arange(len(sites)), np.ones(len(sites), complex)
-            return Shuffle(name=op.name, sites=sites, moves=stays, phases=ones, lift="interacting")
+            return Shuffle(
+                name=op.name, sites=sites, moves=stays, phases=ones, many_body="interacting"
+            )
     assert isinstance(op, ops.Light | ops.Tunnelling | ops.NativeProgram)
     by_angles = None if isinstance(op, ops.NativeProgram) else op.pullback
     return Native(
         name=op.name,
         sites=sites,
         program=_program_of(op, shape),
-        tag=by_angles and Dependence(lambda found: [by_angles(found.by_angles())]),
+        dependence=by_angles and Dependence(lambda found: [by_angles(found.by_angles())]),
     )
 
 
@@ -132,23 +140,28 @@ def gate_steps(
 
     steps: list[tuple[Step, bool]] = []
     for index, (gate, vacuum) in enumerate(zip(gates, vacua.tolist(), strict=True)):
-        lift, tag, only_leaks = [matrices[index]], None, False
+        many_body, dependence, only_leaks = [matrices[index]], None, False
         if gate.slopes:
             variant, leaking, moving = moved[index]
-            lift.append(variant)
-            tag, only_leaks = Dependence(partial(_by_slopes, gate), leaking), leaking and not moving
+            many_body.append(variant)
+            dependence, only_leaks = (
+                Dependence(partial(_by_slopes, gate), leaking),
+                leaking and not moving,
+            )
         elif gate.pullback is not None:
             by_entries = partial(_by_entries, gate.pullback)
-            tag = Dependence(by_entries, not gate.stays_diagonal, interacts=len(gate.sites) > 1)
+            dependence = Dependence(
+                by_entries, not gate.stays_diagonal, interacts=len(gate.sites) > 1
+            )
         step = (Mixer if mixing[index] else from_matrix)(
             matrix=blocks[index],
             couplings=patterns[index],
             name=gate.name,
             sites=places[index],
             vacuum=vacuum,
-            lift=tuple(lift),
+            many_body=tuple(many_body),
             tolerance=max(tolerance, gate.rounding),
-            tag=tag,
+            dependence=dependence,
         )
         steps.append((step, only_leaks))
     return steps

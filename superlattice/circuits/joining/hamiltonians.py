@@ -9,7 +9,7 @@ import numpy as np
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.circuits.adjoint import Dependence, Sensitivity
 from superlattice.circuits.gates.operations import Evolution, Term
-from superlattice.circuits.steps import Lift, Step, from_matrix
+from superlattice.circuits.steps import ManyBodyForm, Step, from_matrix
 from superlattice.limits import require_dense
 from superlattice.linear_algebra.spectra import Spectrum, diagonalise
 from superlattice.simulating.observables.sector import (
@@ -61,10 +61,10 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
     for flips in map(flips_of, local):
         if len(flips) == 2:
             couplings[flips] = couplings[flips[::-1]] = True
-    tag = None
+    dependence = None
     if any(term.slopes for term in terms):
         exponent = _Exponent(terms, local, constant.real, matrix, active, spectrum)
-        tag = Dependence(exponent.gradients, leaks)
+        dependence = Dependence(exponent.gradients, leaks)
     # Whether a hop has its Jordan-Wigner string depends on the sites that the sum acts on.
     return from_matrix(
         unitary,
@@ -73,22 +73,22 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
         name=name,
         sites=np.array(sites, dtype=int),
         vacuum=complex(np.exp(-1j * constant.real)),
-        lift=_lift_of(local),
-        tag=tag,
+        many_body=_many_body_form(local),
+        dependence=dependence,
     )
 
 
 def hopping_form(op: Evolution) -> tuple[list[int], ComplexArray] | None:
     """The sites and the one-atom exponent of free fermions, if that is all an evolution is."""
     sites, local = _on_own_sites(op.terms)
-    if _lift_of(local) != "fermionic" or not conserves(op.terms, op.precision):
+    if _many_body_form(local) != "fermionic" or not conserves(op.terms, op.precision):
         return None
     require_dense(len(sites), op.name)
     total = add(zip(local, (term.angle for term in op.terms), strict=True))
     return sites, one_atom_matrix(total, len(sites))[1].toarray()
 
 
-def _lift_of(words: Sequence[Word]) -> Lift:
+def _many_body_form(words: Sequence[Word]) -> ManyBodyForm:
     if all(map(is_one_body, words)):
         return "fermionic"
     bare = (is_one_body(word) or len(word) == len(flips_of(word)) == 2 for word in words)

@@ -110,8 +110,8 @@ class Loader:
         columns, pullback = op.columns, op.pullback
         if columns.shape[1] == 1:
             columns = near_state(columns, f"The state of {op.name}")[0]
-        tag = pullback and Dependence(lambda found: [pullback(found.by_block())])
-        self._spread(op, columns, tag)
+        dependence = pullback and Dependence(lambda found: [pullback(found.by_block())])
+        self._spread(op, columns, dependence)
 
     def _prepare_vector(self, op: ops.StateVector) -> None:
         state, noise = near_state(op.vector, f"The state of {op.name}")
@@ -128,14 +128,18 @@ class Loader:
                 "fixed basis state. Load the atoms on definite sites and apply a ModeUnitary."
             )
 
-    def _spread(self, op: ops.Operation, orbitals: ComplexArray, tag: Dependence | None) -> None:
+    def _spread(
+        self, op: ops.Operation, orbitals: ComplexArray, dependence: Dependence | None
+    ) -> None:
         where, origins = np.array(op.sites), np.arange(orbitals.shape[1])
         if len(origins) == 1:  # start in the middle, to spread both ways
             support = np.flatnonzero(np.abs(orbitals[:, 0]) > NEGLIGIBLE)
             origins = support[np.argsort(where[support])][[(len(support) - 1) // 2]]
         self._loaded[where[origins]] = True
         self.add(
-            Preparation(name=op.name, sites=where, orbitals=orbitals, origins=origins, tag=tag)
+            Preparation(
+                name=op.name, sites=where, orbitals=orbitals, origins=origins, dependence=dependence
+            )
         )
 
     def _claim(self, name: str, sites: Sequence[int]) -> None:

@@ -58,16 +58,16 @@ def as_free_steps(
 
 
 def _is_free_in_lattice_order(step: Step) -> bool:
-    if isinstance(step.lift, tuple):
+    if isinstance(step.many_body, tuple):
         order = np.argsort(step.sites)
-        return all(is_free(reordered(matrix, order), step.tolerance) for matrix in step.lift)
+        return all(is_free(reordered(matrix, order), step.tolerance) for matrix in step.many_body)
     # Reversing the order of the modes changes no operator that conserves their number.
     monotonic = len(set(np.sign(np.diff(step.sites)).tolist())) <= 1
     one_atom = isinstance(step, Preparation) and len(step.origins) == 1
     stays = isinstance(step, Shuffle) and step.is_diagonal
-    if step.lift == "fermionic":
+    if step.many_body == "fermionic":
         return monotonic or one_atom or stays
-    return step.lift == "qubit" and stays
+    return step.many_body == "qubit" and stays
 
 
 def _with_gap_signs(step: Step, occupations: IntArray) -> list[Step] | None:
@@ -103,16 +103,16 @@ def _crossing_counts(starts: IntArray, ends: IntArray, sites: int) -> IntArray:
 def _move_factor(step: Shuffle, occupations: IntArray) -> complex | None:
     """The gate's factor on atoms at definite sites over that of moving each, if it has one."""
     bits = occupations[step.sites]
-    if step.is_diagonal or step.lift in _NOT_FOR_FERMIONS or (bits == UNKNOWN).any():
+    if step.is_diagonal or step.many_body in _NOT_FOR_FERMIONS or (bits == UNKNOWN).any():
         return None
-    if not isinstance(step.lift, tuple):
-        return permutation_sign(step.moves[bits == 1]) if step.lift == "fermionic" else 1
+    if not isinstance(step.many_body, tuple):
+        return permutation_sign(step.moves[bits == 1]) if step.many_body == "fermionic" else 1
     values = bit_values(len(bits))
     source, target = values @ bits, values[step.moves] @ bits
-    for matrix in step.lift:
+    for matrix in step.many_body:
         if np.abs(np.delete(matrix[:, source], target)).max() > step.tolerance:
             return None
-    return complex(step.lift[0][target, source] / step.vacuum / step.phases[bits == 1].prod())
+    return complex(step.many_body[0][target, source] / step.vacuum / step.phases[bits == 1].prod())
 
 
 def _crossings(step: Shuffle, occupations: IntArray) -> tuple[IntArray, int]:
@@ -139,12 +139,16 @@ def _update(occupations: IntArray, step: Step) -> None:
 
 
 def _not_free(step: Step) -> InteractionError:
-    if isinstance(step, Shuffle) and not step.is_diagonal and step.lift not in _NOT_FOR_FERMIONS:
+    if (
+        isinstance(step, Shuffle)
+        and not step.is_diagonal
+        and step.many_body not in _NOT_FOR_FERMIONS
+    ):
         reason = (
             "it permutes qubits whose atoms are in superposition, without the sign that exchanging "
             "two fermions gives. Use a fermionic swap (FermionicSWAP, iSWAP) between neighbours"
         )
-    elif _is_free_in_lattice_order(step) or step.lift == "fermionic":
+    elif _is_free_in_lattice_order(step) or step.many_body == "fermionic":
         reason = (
             "its sites are out of order, or it hops over sites whose atoms are in superposition, "
             "without the Jordan-Wigner signs of a fermionic hop. Use gates between neighbours"
@@ -162,13 +166,14 @@ def _not_free(step: Step) -> InteractionError:
 
 def _require_one_body(step: Step, statistics: str) -> None:
     """Bosons have no strings, so any gate that is a matrix on each atom alike will do."""
-    if isinstance(step.lift, tuple):
+    if isinstance(step.many_body, tuple):
         signs = (-1, 1) if isinstance(step, Shuffle) and not step.is_diagonal else (-1,)
         one_body = any(
-            all(is_free(matrix, step.tolerance, sign) for matrix in step.lift) for sign in signs
+            all(is_free(matrix, step.tolerance, sign) for matrix in step.many_body)
+            for sign in signs
         )
     else:
-        one_body = step.lift != "interacting"
+        one_body = step.many_body != "interacting"
     if not one_body or (isinstance(step, Preparation) and len(step.origins) > 1):
         raise InteractionError(
             f"{step.name} is not supported for several atoms with statistics={statistics!r}: it is "

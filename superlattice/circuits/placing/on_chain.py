@@ -14,7 +14,7 @@ from superlattice.compiling.cells.network import NEGLIGIBLE, SWAP, Network, comp
 from superlattice.compiling.exact.bands import chain_cells
 from superlattice.compiling.exact.orbitals import fill_orbitals, spread
 from superlattice.compiling.routing.three_passes import permutation_network
-from superlattice.compiling.schemes.programs import lower
+from superlattice.compiling.schemes.programs import to_program
 from superlattice.limits import MAX_DENSE_SITES, require_dense
 from superlattice.native.program import run
 from superlattice.progress import with_progress
@@ -89,7 +89,7 @@ def product_of(steps: Sequence[Step], sites: int) -> ComplexArray:
         elif isinstance(step, Mixer | Shuffle):
             product[step.sites] = step.apply(product[step.sites])
         elif isinstance(step, Preparation):
-            product = run(lower(_prepared(step, sites), (sites,), "z2x2"), product)
+            product = run(to_program(_prepared(step, sites), (sites,), "z2x2"), product)
     return product
 
 

@@ -1,4 +1,4 @@
-"""Turn a stretch of steps, between native pulses, into cells: exactly or within a bound."""
+"""Turn a segment of steps, between native pulses, into cells: exactly or within a bound."""
 
 import math
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from superlattice.limits import MAX_DENSE_SITES
 from superlattice.linear_algebra.matrices import Matrix
 
 
-def stretch_network(steps: Sequence[Step], shape: Shape, goal: Goal) -> Network:
+def segment_network(steps: Sequence[Step], shape: Shape, goal: Goal) -> Network:
     """The cells of some steps."""
     # A preparation is no unitary to compare with, so only what follows it is approximated.
     start = max((n for n, step in enumerate(steps, 1) if isinstance(step, Preparation)), default=0)
@@ -72,7 +72,7 @@ def _exact(steps: Sequence[Step], shape: Shape) -> Network:
 
 
 def _exponent(steps: Sequence[Step], sites: int) -> Matrix | None:
-    """The exponent of a stretch that is one evolution."""
+    """The exponent of a segment that is one evolution."""
     step = steps[0]
     if len(steps) > 1 or not isinstance(step, Mixer) or step.exponent is None:
         return None

@@ -37,7 +37,7 @@ def probes(shape: Shape, spacings: Shape, weights: FloatArray | float = 1.0) -> 
     return states
 
 
-class Peeling:
+class GreedyWall:
     """A first guess: layers, from the last one back, that bring each atom nearest to its start.
 
     Each cell takes the rotation that most lowers the mean squared distance, which is that of a
@@ -56,14 +56,14 @@ class Peeling:
     def wall(self, depth: int) -> tuple[list[int], ComplexArray]:
         """The pairings of so many layers, and their cells in time order."""
         while len(self._layers) < depth:
-            self._peel()
+            self._add_layer()
         layers, cells = self._layers[:depth][::-1], [np.empty(0, dtype=complex)]
         for pairing, own, _ in layers:  # the phases that are left move to the end
             lower, upper = pairs(self._shape, pairing)
             cells.append(own * layers[0][2][lower] / layers[0][2][upper])
         return [pairing for pairing, _, _ in layers], np.concatenate(cells)
 
-    def _peel(self) -> None:
+    def _add_layer(self) -> None:
         """Take the pairing that has waited longest, unless another gains several times as much."""
         waiting = self._order[:-1] if self._layers and len(self._order) > 1 else self._order
         options = [self._rotations(pairing) for pairing in waiting]

@@ -13,7 +13,7 @@ from superlattice.compiling.exact.two_dimensions import (
     least_exact_depth,
     tensor_factors,
 )
-from superlattice.compiling.schemes.programs import lower
+from superlattice.compiling.schemes.programs import to_program
 from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_real
 from superlattice.linear_algebra.matrices import Matrix
@@ -98,7 +98,7 @@ class Target:
 
     def overlaps(self, network: Network) -> tuple[int, ComplexArray]:
         """Run the cells' pulses. Gives their depth, and each starting site's overlap with ours."""
-        pulses = pulses_of(lower(network, self.shape, "z2x2"))
+        pulses = pulses_of(to_program(network, self.shape, "z2x2"))
         return pulses.depth, site_overlaps(pulses, self.unitary)
 
     def measure(self, network: Network) -> Candidate:

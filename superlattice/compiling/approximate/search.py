@@ -14,7 +14,7 @@ import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray, Shape
 from superlattice.compiling.approximate.descent import descend
-from superlattice.compiling.approximate.fitting import Fit, Peeling, probes
+from superlattice.compiling.approximate.fitting import Fit, GreedyWall, probes
 from superlattice.compiling.approximate.goals import FINEST, WORST_SITE, Candidate, Target
 from superlattice.compiling.approximate.product_formulas import ProductFormula
 from superlattice.compiling.cells.network import Network, turns
@@ -52,7 +52,7 @@ class _Search:
         # The light cone: weight that moves further than the depth is lost for certain.
         self._least_depth = _reach(np.sum(moves, axis=0), weights, bound)
         self._reaches = [_reach(own, weights, min(max(bound, 1e-7), 1e-4)) for own in moves]
-        self._peeling: Peeling | None = None
+        self._guess: GreedyWall | None = None
 
     def shallowest(self, limit: float) -> Candidate | None:
         """The shallowest cells of at most this depth that were found within the bound."""
@@ -141,9 +141,9 @@ class _Search:
 
     def _fit(self, depth: int, bound: float, effort: float) -> tuple[Candidate | None, float]:
         """Descend until the bound is met, and give up once the trend says that it will not be."""
-        if self._peeling is None:
-            self._peeling = Peeling(self._target, self._shape, self._spacings(0))
-        pairings, cells = self._peeling.wall(depth)
+        if self._guess is None:
+            self._guess = GreedyWall(self._target, self._shape, self._spacings(0))
+        pairings, cells = self._guess.wall(depth)
         point, weights = cells.view(float), np.ones(self._sites)
         aim, candidate, end = 0.97 * bound or FINEST / 10, None, self._spent + effort
         for attempt in range(5):

@@ -12,7 +12,7 @@ from superlattice.compiling.cells.mesh import shallowest
 from superlattice.compiling.cells.network import Network, compose, turns
 from superlattice.compiling.exact.elimination import eliminate
 from superlattice.compiling.exact.orbitals import fill_orbitals
-from superlattice.compiling.schemes.programs import lower
+from superlattice.compiling.schemes.programs import to_program
 from superlattice.limits import require_program_size
 from superlattice.linear_algebra.matrices import Matrix, dense, entries, is_sparse, submatrix
 from superlattice.native.program import run
@@ -79,4 +79,4 @@ def cut_cells(unitary: Matrix, width: int) -> Network:
 
 def _matrix_of(cells: Network) -> ComplexArray:
     sites = len(cells.phases)
-    return run(lower(cells, (sites,), "z2x2"), np.eye(sites, dtype=complex))
+    return run(to_program(cells, (sites,), "z2x2"), np.eye(sites, dtype=complex))

@@ -1,6 +1,6 @@
 """The Clements elimination: a unitary as neighbour rotations and a diagonal.
 
-`sweeps` does the elimination itself. This file turns the rotations that it finds into cells.
+`tiled_elimination` finds the rotations, and this file turns them into cells.
 """
 
 import math

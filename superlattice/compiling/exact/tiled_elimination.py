@@ -11,7 +11,7 @@ The kernel has its shape for three reasons:
   that every load is contiguous.
 * Sweep k finds its rotations in the first k + 2 rows and columns alone. A strip beyond them waits
   until the sweeps reach it, then takes all earlier sweeps at once while it stays in the cache.
-* That catching up is half of the work and needs only rotations already found. So the *lead* thread
+* That catching up is half of the work and needs only rotations already found. So the *main* thread
   offers the next strip to a *helper*, and catches it up itself only if the helper has not come.
 """
 
@@ -66,9 +66,9 @@ def sweep_all(unitary: ComplexArray) -> Sweeps:
     _pack(read_only(np.ascontiguousarray(unitary, dtype=complex)), sweeps.tiles)
     stages = np.zeros(strips + 1, dtype=np.int64)
 
-    def work(leading: bool) -> None:
+    def work(is_main: bool) -> None:
         strip = 0
-        while (strip := _work_from(strip, leading, stages, current_watch(), *sweeps)) < strips:
+        while (strip := _work_from(strip, is_main, stages, current_watch(), *sweeps)) < strips:
             give_way()
 
     roles = [True, False] if size >= _MIN_SITES_FOR_HELPER else [True]
@@ -97,7 +97,7 @@ def _pack(matrix: ComplexArray, tiles: FloatArray) -> None:
 @tiered_kernel
 def _work_from(
     first_strip: int,
-    leading: bool,
+    is_main: bool,
     stages: IntArray,
     watch: FloatArray,
     tiles: FloatArray,
@@ -105,23 +105,23 @@ def _work_from(
     rotations: ComplexArray,
     flags: IntArray,
 ) -> int:
-    """Lead or help, strip by strip. Returns the strip at which it had to stop or wait."""
+    """Either thread's work, strip by strip. Returns the strip at which it had to stop or wait."""
     sweeps = Sweeps(tiles, weights, rotations, flags)
-    for strip in range(first_strip if leading else max(first_strip, 1), len(tiles)):
+    for strip in range(first_strip if is_main else max(first_strip, 1), len(tiles)):
         early = max((strip - 1) * LANES - 1, 0)  # the sweeps that are known when it is offered
-        if leading:
+        if is_main:
             compare_and_swap(stages, strip + 1, _NOT_YET, _OFFERED)
-        # Either thread may take the offer. The helper waits for one, and the lead for the helper.
+        # Either thread may take the offer. The helper waits for one, and the other for the helper.
         for _ in range(_PATIENCE):
             stage = compare_and_swap(stages, strip, _OFFERED, _TAKEN)
-            if stage != (_TAKEN if leading else _NOT_YET):
+            if stage != (_TAKEN if is_main else _NOT_YET):
                 break
         else:
             return strip
         if stage == _OFFERED:
             _catch_up(sweeps, strip, 0, early)
             compare_and_swap(stages, strip, _TAKEN, _CAUGHT_UP)
-        if leading:
+        if is_main:
             _catch_up(sweeps, strip, early, strip * LANES - 1)
             if not _find_sweeps(sweeps, strip, watch):
                 return strip

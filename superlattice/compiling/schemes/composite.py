@@ -1,4 +1,4 @@
-"""The composite lowering: Z(outer), X(π/2), Z(a), X(π), Z(-a), X(π/2), with a = π - θ.
+"""The composite scheme: Z(outer), X(π/2), Z(a), X(π), Z(-a), X(π/2), with a = π - θ.
 
 The middle pulse exchanges the sites, so it is the paper's cell with an inner angle of 2π - 2θ. But
 it also reverses an error of the pulse area, as a spin echo does. "Stay" is then exact, and the

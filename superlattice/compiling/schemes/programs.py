@@ -30,7 +30,7 @@ def as_scheme(scheme: str) -> str:
     return as_choice(scheme, "scheme", _SCHEMES)
 
 
-def lower(network: Network, shape: Shape, scheme: str, *, buffer_columns: int = 0) -> Program:
+def to_program(network: Network, shape: Shape, scheme: str, *, buffer_columns: int = 0) -> Program:
     """Schedule the cells and turn each layer into Z and X in turn. Unlit Z layers are left out."""
     mesh = schedule(network, shape)
     lighting = _SCHEMES[scheme](mesh)

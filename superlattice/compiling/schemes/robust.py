@@ -1,4 +1,4 @@
-"""The robust lowering: the same mesh with the least light that we can find.
+"""The robust scheme: the same mesh with the least light that we can find.
 
 To first order, the infidelity under intensity noise is proportional to the sum of the squared Z
 angles. Five freedoms lower that sum and leave the unitary and the depth alone:

@@ -1,4 +1,4 @@
-"""The symmetric lowering of Bell and Walmsley (arXiv:2104.07561): no light between layers.
+"""The symmetric scheme of Bell and Walmsley (arXiv:2104.07561): no light between layers.
 
 A phase common to both sites of a well commutes with its pulses, so it may as well be applied
 between them. The wells of two successive layers overlap like bricks, and any pattern of phases is a

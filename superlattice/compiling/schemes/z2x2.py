@@ -1,4 +1,4 @@
-"""The paper's lowering: every layer is Z(outer), X(π/2), Z(inner), X(3π/2).
+"""The paper's scheme: every layer is Z(outer), X(π/2), Z(inner), X(3π/2).
 
 With light on the upper site alone, X(3π/2) Z(2θ) X(π/2) is -exp(iθ) times a real rotation by θ.
 That factor, and each cell's φ, become a phase that the site *owes*. A cell's outer angle settles

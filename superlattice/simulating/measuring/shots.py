@@ -31,10 +31,10 @@ from superlattice.simulating.observables.words import (
 
 
 @dataclass(frozen=True)
-class Reading:
+class ShotValue:
     """A shot's value is ``of_images`` plus ``of_state``.
 
-    ``pauli`` is a weighted word whose outcomes must go together with those of other such readings.
+    ``pauli`` is a weighted word whose outcomes must go together with those of other such values.
     """
 
     of_images: Callable[[Images], Any] | None = None
@@ -42,34 +42,34 @@ class Reading:
     pauli: tuple[Word, float] | None = None
 
 
-def counts(sites: Sequence[int]) -> Reading:
+def counts(sites: Sequence[int]) -> ShotValue:
     """The number of atoms on each of some sites."""
-    return Reading(lambda images: images.counts[:, list(sites)])
+    return ShotValue(lambda images: images.counts[:, list(sites)])
 
 
-def parities(sites: Sequence[int]) -> Reading:
+def parities(sites: Sequence[int]) -> ShotValue:
     """What a parity image shows on each of some sites."""
-    return Reading(lambda images: images.parities[:, list(sites)])
+    return ShotValue(lambda images: images.parities[:, list(sites)])
 
 
-def outcomes(sites: Sequence[int], bras: ComplexArray | None) -> Reading:
+def outcomes(sites: Sequence[int], bras: ComplexArray | None) -> ShotValue:
     """The number of a basis state of a few sites, or of a row of ``bras``."""
     require_narrow(len(sites), "A table of probabilities")
     if bras is None:
-        return Reading(lambda images: images.parities[:, list(sites)] @ bit_values(len(sites)))
-    return Reading(
+        return ShotValue(lambda images: images.parities[:, list(sites)] @ bit_values(len(sites)))
+    return ShotValue(
         of_state=lambda state, shots, rng: draw(basis_probabilities(state, sites, bras), shots, rng)
     )
 
 
-def eigenvalues(observable: Observable, *, by_terms: bool, jointly: bool) -> Reading:
+def eigenvalues(observable: Observable, *, by_terms: bool, jointly: bool) -> ShotValue:
     """An observable's value or, ``by_terms``, an estimate that only has the right mean."""
     (diagonal, paulis), pauli = _split_diagonal(observable), _single_pauli(observable)
     if paulis and not (by_terms or pauli):
-        return Reading(
+        return ShotValue(
             of_state=lambda state, shots, rng: _sample_spectrum(state, observable, shots, rng)
         )
-    return Reading(
+    return ShotValue(
         (lambda images: read_images(diagonal, images.parities)) if diagonal or not paulis else None,
         (lambda state, shots, rng: _sample_terms(state, paulis, shots, rng)) if paulis else None,
         pauli if jointly else None,
@@ -85,26 +85,26 @@ def spectrum(observable: Observable) -> FloatArray:
 
 
 def take(
-    experiment: Experiment, readings: Sequence[Reading], shots: int, rng: np.random.Generator
+    experiment: Experiment, wanted: Sequence[ShotValue], shots: int, rng: np.random.Generator
 ) -> list[NDArray[Any]]:
-    """The value of each reading in each shot."""
-    joint = [(index, r.pauli) for index, r in enumerate(readings) if r.pauli is not None]
+    """Each of the wanted values in each shot."""
+    joint = [(index, r.pauli) for index, r in enumerate(wanted) if r.pauli is not None]
     if not any(flips_of(word) for _, (word, _) in joint):  # then the images hold them all
         joint = []
     groups = [
         [joint[member] for member in group]
         for group in _group_compatible([word for _, (word, _) in joint])
     ]
-    readings = list(readings)
+    wanted = list(wanted)
     for index, _ in joint:
-        readings[index] = Reading()
+        wanted[index] = ShotValue()
 
     images: list[IntArray] = []
-    drawn: list[list[Any]] = [[] for _ in readings]
-    needs_images = any(reading.of_images for reading in readings)
+    drawn: list[list[Any]] = [[] for _ in wanted]
+    needs_images = any(value.of_images for value in wanted)
     if needs_images:
         experiment.require_images(shots)
-    own_runs = [(drawn[i], r.of_state) for i, r in enumerate(readings) if r.of_state]
+    own_runs = [(drawn[i], r.of_state) for i, r in enumerate(wanted) if r.of_state]
     for (state,), count in experiment.states(shots, rng):
         if needs_images:
             images.append(state.images(count, rng))
@@ -120,9 +120,9 @@ def take(
     return [
         np.asarray(
             (np.concatenate(parts) if parts else 0)
-            + (reading.of_images(all_images) if reading.of_images else 0)
+            + (value.of_images(all_images) if value.of_images else 0)
         )
-        for reading, parts in zip(readings, drawn, strict=True)
+        for value, parts in zip(wanted, drawn, strict=True)
     ]
 
 
