@@ -31,8 +31,8 @@ def corrected_phases(
     """
     ideal, lit = phases_between(pulses)
     wanted, error = ideal - static, np.zeros(pulses.sites)  # the atoms are ahead by ``error``
-    sizes, previous = pulses.grouping.tolist(), (0, 0, -2)
-    firsts = pulses.layers[: len(sizes), 3:].tolist()
+    sizes, follows = pulses.grouping.tolist(), None  # the pairing with which light can be shared
+    firsts = pulses.layers[["first_x", "pairing"]][: len(sizes)].tolist()
     for (first, pairing), size in with_progress(
         zip(firsts, sizes, strict=True), len(sizes), "compensating"
     ):
@@ -56,11 +56,11 @@ def corrected_phases(
             error[lower[moved]], error[upper[moved]] = error[upper[moved]], error[lower[moved]]
         error[lower] += left[0]
         error[upper] += left[1]
-        if not lit[first] and previous[2] ^ pairing == 1 and min(size, previous[1]) > 1:
+        if not lit[first] and pairing == follows and size > 1:
             before, after = as_common_phases(wanted[first], pairing, pulses.shape)
             wanted[first - 1] += before  # as in the symmetric scheme, which this keeps
             wanted[first], wanted[first + 1] = 0, wanted[first + 1] + after
-        previous = first, size, pairing
+        follows = pairing ^ 1 if size > 1 else None
     wanted[-1] -= error
     return wanted, lit | (np.abs(wanted).max(axis=1) > 1e-13)
 

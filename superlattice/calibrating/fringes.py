@@ -97,7 +97,7 @@ def _read_run(
         as_integers(loading, f"The loading of run {index}"),
     )
     require_fit(loaded.shape, pulses.shape, f"The loading of run {index}")
-    pairing = int(pulses.layers[0, 4])
+    pairing = int(pulses.layers[0]["pairing"])
     lower, upper = pairs(pulses.shape, pairing)
     one_layer = pulses.depth == 1 and len(rows) <= 2
     if not one_layer or not np.array_equal(np.flatnonzero(loaded), lower):

@@ -141,7 +141,7 @@ def plot_passes(
     ax.set_title(ax.get_title(), pad=32)
 
     titles = [
-        f"{('vertical', 'horizontal')[part.layers[0, 4] // 2]} pass\n{part.depth} layers"
+        f"{('vertical', 'horizontal')[part.layers[0]['pairing'] // 2]} pass\n{part.depth} layers"
         for part in passes
     ]
     layers = np.cumsum([0, *(part.depth for part in passes)])
@@ -222,7 +222,7 @@ def _paths(program: Program, loaded: ArrayLike | None, dimensions: int) -> IntAr
     steps = list(walk(pulses, starts))[: pulses.depth]
     if None in steps:
         raise InputError("This program splits atoms, so they have no paths. Use plot_occupations.")
-    return np.array([starts, *(step[0] for step in steps if step is not None)])
+    return np.array([starts, *(step.sites for step in steps if step is not None)])
 
 
 def _draw_lattice(ax: Axes, program: Program, sites: IntArray, finals: IntArray, left: int) -> Any:

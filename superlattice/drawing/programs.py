@@ -53,11 +53,12 @@ def plot_mesh(program: Program, *, show: str | None = None, ax: Axes | None = No
     if len(pulses.shape) != 1:
         raise InputError("plot_mesh draws 1D programs. For 2D, use plot_pulses or plot_passes.")
     cells, fused = [np.empty((0, 4))], fused_layers(pulses)
-    for index, (start, _, first_z, _, pairing) in enumerate(pulses.layers[: pulses.depth]):
+    layers = pulses.layers[["start", "first_z", "pairing"]][: pulses.depth].tolist()
+    for index, (start, first_z, pairing) in enumerate(layers):
         lower, upper = pairs(pulses.shape, pairing)
         before = np.argmax(pulses.kinds[start:] != LOCAL_Z)
         outer = pulses.z_angles[first_z : first_z + before].sum(axis=0)
-        staying = np.abs(next(fused)[0][lower]) ** 2
+        staying = np.abs(next(fused).keep[lower]) ** 2
         cells.append(
             np.c_[np.full(len(lower), index), lower, wrap(outer[lower] - outer[upper]), staying]
         )

@@ -95,7 +95,7 @@ class Program:
                 "This program splits atoms over several sites, so they have no single "
                 "destination. Use mean_occupations or simulate to see where they go."
             )
-        return arrived[0]
+        return arrived.sites
 
     def inverse(self) -> Program:
         """The program that undoes this one, at the same depth and with non-negative angles."""

@@ -4,9 +4,10 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from superlattice.arrays import FloatArray, IntArray, Shape, frozen
 from superlattice.errors import InputError
@@ -15,6 +16,12 @@ from superlattice.native.lattice import checkerboard, require_fit
 
 LOCAL_Z = -1
 """The entry of ``Pulses.kinds`` for a Z layer. A global X has its pairing there."""
+
+Layers: TypeAlias = NDArray[np.void]
+"""Records, as kernels can read them. ``start`` and ``stop`` index a layer's instructions, and
+``first_z`` and ``first_x`` its angles. ``pairing`` is that of its X pulses."""
+
+_LAYER = np.dtype([(name, np.int64) for name in ("start", "stop", "first_z", "first_x", "pairing")])
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +43,7 @@ class Pulses:
         for array in (self.kinds, self.x_angles, self.z_angles):
             frozen(array)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Pulses, (self.shape, self.kinds, self.x_angles, self.z_angles, self.grouped_as)
 
     @classmethod
@@ -115,19 +122,20 @@ class Pulses:
         return frozen(np.array(sizes, dtype=np.int64))
 
     @cached_property
-    def layers(self) -> IntArray:
-        """One row (first instruction, end, first Z, first X, pairing) for each layer.
+    def layers(self) -> Layers:
+        """A record for each layer.
 
         A layer takes the Z layers before each of its pulses. The last also takes the closing ones,
-        so a sequence without X pulses has one row too.
+        so a sequence without X pulses has one record too.
         """
-        table = np.zeros((max(len(self.grouping), 1), 5), dtype=np.int64)
+        table = np.zeros(max(len(self.grouping), 1), dtype=_LAYER)
         if len(self.grouping):
-            ends = np.flatnonzero(self.kinds != LOCAL_Z)[np.cumsum(self.grouping) - 1] + 1
-            table[1:, 0], table[:, 1], table[:, 4] = ends[:-1], ends, self.kinds[ends - 1]
-            table[1:, 3] = np.cumsum(self.grouping)[:-1]
-            table[:, 2] = table[:, 0] - table[:, 3]
-        table[-1, 1] = len(self.kinds)
+            x_counts = np.cumsum(self.grouping)
+            stops = np.flatnonzero(self.kinds != LOCAL_Z)[x_counts - 1] + 1
+            table["stop"], table["pairing"] = stops, self.kinds[stops - 1]
+            table["start"][1:], table["first_x"][1:] = stops[:-1], x_counts[:-1]
+            table["first_z"] = table["start"] - table["first_x"]
+        table["stop"][-1] = len(self.kinds)
         return frozen(table)
 
     @property
@@ -137,16 +145,16 @@ class Pulses:
 
     def section(self, first: int, stop: int) -> "Pulses":
         """The layers ``first`` to ``stop - 1``."""
-        start, _, z_start, x_start, _ = self.layers[first]
-        kinds = self.kinds[start : self.layers[stop - 1, 1]]
+        opening = self.layers[first]
+        kinds = self.kinds[opening["start"] : self.layers[stop - 1]["stop"]]
         z_count = np.count_nonzero(kinds == LOCAL_Z)
-        x_angles = self.x_angles[x_start : x_start + len(kinds) - z_count]
-        z_angles = self.z_angles[z_start : z_start + z_count]
+        x_angles = self.x_angles[opening["first_x"] :][: len(kinds) - z_count]
+        z_angles = self.z_angles[opening["first_z"] :][:z_count]
         return Pulses(self.shape, kinds, x_angles, z_angles, self.grouping[first:stop])
 
     def passes(self) -> list["Pulses"]:
         """The sequence cut wherever the tunnelling changes its axis."""
-        turns = np.flatnonzero(np.diff(self.layers[:, 4] // 2)) + 1
+        turns = np.flatnonzero(np.diff(self.layers["pairing"] // 2)) + 1
         starts, stops = [0, *turns], [*turns, len(self.layers)]
         return [self.section(*bounds) for bounds in zip(starts, stops, strict=True)]
 
@@ -185,7 +193,7 @@ class Pulses:
             return Pulses(self.shape, kinds, x_angles, wrap(-self.z_angles[::-1])).with_other_sign()
         x_angles = -self.x_angles % (4 * np.pi)
         # X(a + 2π) = -X(a), so a layer's two pulses may both be a full turn shorter.
-        firsts = self.layers[:, 3]
+        firsts = self.layers["first_x"]
         firsts = firsts[np.diff(firsts, append=len(x_angles)) == 2]
         firsts = firsts[np.minimum(x_angles[firsts], x_angles[firsts + 1]) > 2 * np.pi]
         x_angles[firsts] -= 2 * np.pi

@@ -67,7 +67,7 @@ def _through_three_passes(passes: list[Pulses], destinations: IntArray) -> Compl
 
     A pass keeps its lines apart, so one state with an atom in every line probes them all.
     """
-    shape, axis = passes[0].shape, passes[0].layers[0, 4] // 2
+    shape, axis = passes[0].shape, passes[0].layers[0]["pairing"] // 2
     coordinates = np.indices(shape).reshape(2, -1)
     responses = []
     for index, along in enumerate((axis, 1 - axis, axis)):

@@ -127,7 +127,7 @@ class Experiment:
             felt = self._playback.realise(rng)
             for total, loading in zip(totals, self.loadings, strict=True):
                 if (arrived := arrivals(felt, loading.used)) is not None:
-                    total[arrived[0]] += loading.means[loading.used]
+                    total[arrived.sites] += loading.means[loading.used]
                     continue
                 for sources, orbitals in orbitals_in_turn(felt, loading.used):
                     total += np.abs(orbitals) ** 2 @ loading.means[sources]

@@ -36,11 +36,11 @@ class Tracks:
         self.destinations, pulses = program.destinations(), intended_pulses(program)
         sites = places = np.arange(program.sites)
         self._layers, keys = [], []
-        for pairing, step in zip(pulses.layers[:, 4], walk(pulses, sites), strict=True):
+        for pairing, step in zip(pulses.layers["pairing"], walk(pulses, sites), strict=True):
             assert step is not None
             lower, upper = pairs(pulses.shape, pairing)
             tracks = np.argsort(places)
-            below, above, places = tracks[lower], tracks[upper], step[0]
+            below, above, places = tracks[lower], tracks[upper], step.sites
             self._layers.append((tracks, lower, upper, places[below] == upper))
             keys.append(np.minimum(below, above) * len(sites) + np.maximum(below, above))
         meetings, self._meeting = np.unique(np.concatenate(keys), return_inverse=True)

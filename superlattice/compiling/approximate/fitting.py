@@ -7,6 +7,7 @@ gradient is then linear in the size of the lattice. The closing phases have a cl
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -37,6 +38,12 @@ def probes(shape: Shape, spacings: Shape, weights: FloatArray | float = 1.0) -> 
     return states
 
 
+class _Layer(NamedTuple):
+    pairing: int
+    cells: ComplexArray
+    phases_left: ComplexArray  # of the target, once this layer and all later ones are undone
+
+
 class GreedyWall:
     """A first guess: layers, from the last one back, that bring each atom nearest to its start.
 
@@ -51,7 +58,7 @@ class GreedyWall:
         self._places = np.indices(shape).reshape(len(shape), -1)
         self._offsets = np.indices(tuple(self._periods)).reshape(len(shape), -1)
         self._order = [p for p in range(2 * len(shape)) if len(pairs(shape, p)[0])]
-        self._layers: list[tuple[int, ComplexArray, ComplexArray]] = []
+        self._layers: list[_Layer] = []
 
     def wall(self, depth: int) -> tuple[list[int], ComplexArray]:
         """The pairings of so many layers, and their cells in time order."""
@@ -60,7 +67,7 @@ class GreedyWall:
         layers, cells = self._layers[:depth][::-1], [np.empty(0, dtype=complex)]
         for pairing, own, _ in layers:  # the phases that are left move to the end
             lower, upper = pairs(self._shape, pairing)
-            cells.append(own * layers[0][2][lower] / layers[0][2][upper])
+            cells.append(own * layers[0].phases_left[lower] / layers[0].phases_left[upper])
         return [pairing for pairing, _, _ in layers], np.concatenate(cells)
 
     def _add_layer(self) -> None:
@@ -77,7 +84,7 @@ class GreedyWall:
         self._states[lower] = cos * first + sin.conj() * second
         self._states[upper] = cos * second - sin * first
         left = np.exp(1j * np.angle((self._states * self._probes.conj()).sum(axis=1)))
-        self._layers.append((pairing, cells, left))
+        self._layers.append(_Layer(pairing, cells, left))
 
     def _rotations(self, pairing: int) -> tuple[float, ComplexArray]:
         (lower, upper), axis = pairs(self._shape, pairing), pairing // 2

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,12 @@ from superlattice.limits import MAX_SITE_LAYERS, require_program_size
 from superlattice.native.lattice import lines
 
 
+class _Sort(NamedTuple):
+    depth: int
+    swaps: int  # one for each inversion
+    first_parity: int
+
+
 @dataclass(frozen=True, eq=False)
 class Pass:
     """A permutation of each line along ``axis``: position i of line l goes to ``moves[l, i]``."""
@@ -22,28 +29,17 @@ class Pass:
     moves: IntArray
 
     @cached_property
-    def _plan(self) -> tuple[int, int, int]:
-        """Depth, number of swaps and first parity of the shallower of the two sorts."""
-        no_record = np.empty(0, dtype=np.int32)
-        too_deep = MAX_SITE_LAYERS // self.moves.size + 1
-        return min((*_sort(self._keys(), parity, too_deep, no_record), parity) for parity in (0, 1))
+    def sort(self) -> _Sort:
+        """The shallower of the two sorts."""
+        limit, no_record = MAX_SITE_LAYERS // self.moves.size + 1, np.empty(0, dtype=np.int32)
+        return min(_Sort(*_sort(self._keys(), first, limit, no_record), first) for first in (0, 1))
 
     def _keys(self) -> IntArray:
         return np.array(self.moves, dtype=np.int64, order="C")
 
-    @property
-    def depth(self) -> int:
-        """The number of layers of swaps."""
-        return self._plan[0]
-
-    @property
-    def swaps(self) -> int:
-        """The number of swaps, which is the number of inversions."""
-        return self._plan[1]
-
     def network(self) -> Network:
         """The swaps, on sites that are numbered line by line."""
-        depth, swaps, parity = self._plan
+        depth, swaps, parity = self.sort
         require_program_size(depth, self.moves.size)
         lower = np.empty(swaps, dtype=np.int32)
         _sort(self._keys(), parity, depth, lower)
@@ -54,7 +50,7 @@ class Pass:
 
 def cost_of(passes: Sequence[Pass]) -> tuple[int, int]:
     """Depth, then swaps: the order in which plans are preferred."""
-    return sum(step.depth for step in passes), sum(step.swaps for step in passes)
+    return sum(step.sort.depth for step in passes), sum(step.sort.swaps for step in passes)
 
 
 def swap_network(passes: Sequence[Pass], shape: Shape) -> Network:

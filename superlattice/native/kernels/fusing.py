@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -54,21 +55,31 @@ def by_site(x_angles: FloatArray, axes: int) -> FloatArray:
     )
 
 
-def fused_layers(pulses: Pulses) -> Iterator[tuple[ComplexArray, ComplexArray, IntArray]]:
-    """Each layer as ``new[site] = keep[site] * old[site] + cross[site] * old[partner[site]]``."""
+class FusedLayer(NamedTuple):
+    """A layer as ``new[site] = keep[site] * old[site] + cross[site] * old[partner[site]]``."""
+
+    keep: ComplexArray
+    cross: ComplexArray
+    partner: IntArray
+
+
+def fused_layers(pulses: Pulses) -> Iterator[FusedLayer]:
+    """Each layer in turn."""
     angles = by_site(pulses.x_angles, 1), read_only(pulses.z_angles)
     wells, table = well_table(pulses.shape), partners(pulses.shape)
     room, ones = room_to_fuse(pulses.shape), np.ones(pulses.sites, dtype=complex)
-    for layer in pulses.layers:
-        fused, partner = np.empty((2, len(ones)), dtype=complex), table[layer[4]]
-        _fuse_by_site(pulses.kinds, layer, wells[layer[4]], partner, *angles, ones, *room, fused)
-        yield fused[0], fused[1], partner
+    for layer, pairing in zip(pulses.layers, pulses.layers["pairing"].tolist(), strict=True):
+        (keep, cross), partner = np.empty((2, len(ones)), dtype=complex), table[pairing]
+        _fuse_by_site(
+            pulses.kinds, layer, wells[pairing], partner, *angles, ones, *room, keep, cross
+        )
+        yield FusedLayer(keep, cross, partner)
 
 
 @tiered_kernel
 def _fuse_by_site(
     kinds: IntArray,
-    layer: IntArray,
+    layer: np.void,
     wells: IntArray,
     partner: IntArray,
     x_angles: FloatArray,
@@ -76,10 +87,11 @@ def _fuse_by_site(
     ones: ComplexArray,
     matrices: FloatArray,
     phases: ComplexArray,
-    fused: ComplexArray,
+    keep: ComplexArray,
+    cross: ComplexArray,
 ) -> None:
     fuse(kinds, layer, wells, partner, x_angles, z_angles, ones, matrices, phases)
-    keep, cross, lower, upper = fused[0], fused[1], wells[0], wells[1]
+    lower, upper = wells[0], wells[1]
     for well in range(len(lower)):
         first, index = well // LANES * _SLOTS, well % LANES
         keep[lower[well]] = load_one(matrices, first, index)
@@ -91,7 +103,7 @@ def _fuse_by_site(
 @subroutine
 def fuse(
     kinds: IntArray,
-    layer: IntArray,
+    layer: np.void,
     wells: IntArray,
     partner: IntArray,
     x_angles: FloatArray,
@@ -101,12 +113,12 @@ def fuse(
     phases: ComplexArray,
 ) -> None:
     """Multiply the pulses of one layer onto a factor for each site."""
-    lower, upper, z_index, x_index = wells[0], wells[1], layer[2], layer[3]
+    lower, upper, z_index, x_index = wells[0], wells[1], layer["first_z"], layer["first_x"]
     for group in range(len(matrices)):
         on_lower, on_upper = _at_both_ends(scales, lower, upper, group)
         _store_column(matrices, group, 0, on_lower, on_lower - on_lower)
         _store_column(matrices, group, 1, on_upper - on_upper, on_upper)
-    for position in range(layer[0], layer[1]):
+    for position in range(layer["start"], layer["stop"]):
         if kinds[position] == LOCAL_Z:
             _phases_of(z_angles[z_index], 1.0, phases)
             _shine(phases, lower, upper, matrices)

@@ -33,7 +33,7 @@ def site_overlaps(pulses: Pulses, target: Matrix) -> ComplexArray:
     sites, colours = pulses.sites, np.arange(pulses.sites)
     if is_sparse(target):
         rows, columns, values = entries(target, 0)
-        axes = pulses.layers[: pulses.depth, 4] // 2
+        axes = pulses.layers["pairing"][: pulses.depth] // 2
         moves = enumerate(displacements(rows, columns, pulses.shape))
         colours = colouring(
             pulses.shape, tuple(int(m.max() + (axes == a).sum()) + 1 for a, m in moves)

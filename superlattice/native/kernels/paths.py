@@ -1,6 +1,8 @@
 """Follow atoms through pulses that only swap or stay, without a sites x sites matrix."""
 
+from collections import deque
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,14 @@ NO_AMPLITUDE = 1e-13
 """Below this, an amplitude in a fused layer is rounding error."""
 
 
-def walk(pulses: Pulses, sites: IntArray) -> Iterator[tuple[IntArray, ComplexArray] | None]:
+class Whereabouts(NamedTuple):
+    """The site of each atom, and the phase factor that it has gained."""
+
+    sites: IntArray
+    phases: ComplexArray
+
+
+def walk(pulses: Pulses, sites: IntArray) -> Iterator[Whereabouts | None]:
     """Yield the sites and phase factors of the atoms after each layer.
 
     The walk ends with None at a layer that splits an atom over two sites.
@@ -28,12 +37,9 @@ def walk(pulses: Pulses, sites: IntArray) -> Iterator[tuple[IntArray, ComplexArr
             return
         sites = np.where(moves, partner[sites], sites)
         phases = phases * np.where(moves, leaving, staying)
-        yield sites, phases
+        yield Whereabouts(sites, phases)
 
 
-def arrivals(pulses: Pulses, sites: IntArray) -> tuple[IntArray, ComplexArray] | None:
+def arrivals(pulses: Pulses, sites: IntArray) -> Whereabouts | None:
     """The final sites and phase factors of atoms that start on ``sites``, or None if one splits."""
-    last = None
-    for step in walk(pulses, sites):
-        last = step
-    return last
+    return deque(walk(pulses, sites), maxlen=1)[0]

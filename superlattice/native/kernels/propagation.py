@@ -32,10 +32,11 @@ from superlattice.inputs import read_only
 from superlattice.native.kernels.fusing import by_site, fuse, room_to_fuse, well_table
 from superlattice.native.kernels.mixing import mix, mix_twice, split_into_shears
 from superlattice.native.lattice import one_atom_states, partners
-from superlattice.native.pulses import Pulses
+from superlattice.native.pulses import Layers, Pulses
 from superlattice.progress import with_progress
 
 _AMPLITUDES_AT_ONCE = 2**21
+_FIRST, _LAST = 0, 1  # the sites between which a light cone lies
 _LAYERS_PER_PASS = 16  # even, so that no pass parts two layers that run together
 _LAYERS_PER_RESCALING = 64  # a multiple of the above. Each layer may change a scale by √2.
 _WORK_PER_THREAD = 20_000_000  # site updates that outweigh starting a thread
@@ -107,7 +108,7 @@ def _wells_below(shape: Shape) -> IntArray:
 @tiered_kernel
 def _propagate(
     kinds: IntArray,
-    layers: IntArray,
+    layers: Layers,
     wells: IntArray,
     partner_table: IntArray,
     wells_below: IntArray,
@@ -134,7 +135,7 @@ def _propagate(
                 for site in range(sites):
                     scales[site] = 1
             for step in range(stop - start):
-                layer, pairing = layers[start + step], layers[start + step, 4]
+                layer, pairing = layers[start + step], layers[start + step]["pairing"]
                 fuse(
                     kinds, layer, wells[pairing], partner_table[pairing], x_angles[variant],
                     z_angles[variant], scales, matrices, phases,
@@ -147,7 +148,7 @@ def _propagate(
                 own, cone = strips[strip], cones[strip]
                 _run_layers(own, cone, layers[start:stop], row_length, wells_below, places, factors)
                 if stop % _LAYERS_PER_RESCALING == 0 or stop == len(layers):
-                    for site in range(cone[0], cone[1] + 1):
+                    for site in range(cone[_FIRST], cone[_LAST] + 1):
                         store(own, site, scales[site] * load(own, site))
                 if not advance(watch, (stop - start) * sites * LANES):
                     return
@@ -158,7 +159,7 @@ def _propagate(
 def _run_layers(
     strip: FloatArray,
     cone: IntArray,
-    layers: IntArray,
+    layers: Layers,
     row_length: int,
     wells_below: IntArray,
     places: IntArray,
@@ -167,11 +168,12 @@ def _run_layers(
     """Run some layers on one strip, and widen its cone."""
     step = 0
     while step < len(layers):
-        pairing = layers[step, 4]
+        pairing = layers[step]["pairing"]
         twice = step + 1 < len(layers) and _is_second_of_two(layers, step + 1, wells_below)
         reach = 2 if twice else row_length if pairing < 2 else 1
-        cone[0], cone[1] = max(cone[0] - reach, 0), min(cone[1] + reach, len(strip) - 1)
-        start, stop = wells_below[pairing, max(cone[0] - 1, 0)], wells_below[pairing, cone[1] + 1]
+        first, last = max(cone[_FIRST] - reach, 0), min(cone[_LAST] + reach, len(strip) - 1)
+        cone[_FIRST], cone[_LAST] = first, last
+        start, stop = wells_below[pairing, max(first - 1, 0)], wells_below[pairing, last + 1]
         if not twice:
             mix(strip, start, stop, places[step], factors[step])
         elif start < stop:
@@ -180,9 +182,13 @@ def _run_layers(
 
 
 @inlined
-def _is_second_of_two(layers: IntArray, index: int, wells_below: IntArray) -> bool:
+def _is_second_of_two(layers: Layers, index: int, wells_below: IntArray) -> bool:
     """Whether a layer runs together with the one before it. Only a chain has two pairings."""
-    return len(wells_below) == 2 and index % 2 == 1 and layers[index, 4] != layers[index - 1, 4]
+    return (
+        len(wells_below) == 2
+        and index % 2 == 1
+        and layers[index]["pairing"] != layers[index - 1]["pairing"]
+    )
 
 
 @inlined
@@ -197,7 +203,7 @@ def _pack(states: ComplexArray, strips: FloatArray, cones: IntArray) -> None:
                 store_one(strips, strip * sites + site, index, entry)
                 if entry != 0:
                     first, last = min(first, site), site
-        cones[strip, 0], cones[strip, 1] = first, last
+        cones[strip, _FIRST], cones[strip, _LAST] = first, last
 
 
 @inlined
