@@ -1,58 +1,60 @@
 """Search among three kinds of approximate cells: fitted walls, close cuts and product formulas.
 
 Cuts and formulas need no iteration, so they come first and bound the depth. Walls are then fitted
-at depths that grow from the light cone until one meets the bound, and bisection finds the least.
+at depths that grow from the light cone until one meets the bound, and bisection finds the least. A
+fit lowers the *distance*, which estimates the infidelity from a few probes.
 
 The effort is counted in arithmetic and not in seconds, so the same input gives the same program.
+`rules` says how it is spent.
 """
 
 import itertools
 import math
 import warnings
+from functools import cached_property
 
 import numpy as np
 
 from superlattice.arrays import FloatArray, IntArray, Shape
+from superlattice.compiling.approximate import rules
 from superlattice.compiling.approximate.descent import descend
 from superlattice.compiling.approximate.fitting import Fit, GreedyWall, probes
-from superlattice.compiling.approximate.goals import FINEST, WORST_SITE, Candidate, Target
+from superlattice.compiling.approximate.goals import FINEST, Candidate, Target
 from superlattice.compiling.approximate.product_formulas import ProductFormula
 from superlattice.compiling.cells.network import Network, turns
-from superlattice.compiling.exact.bands import cut_cells
+from superlattice.compiling.exact.bands import LAYERS_PER_WIDTH, cut_cells
 from superlattice.limits import MAX_ORBITAL_ENTRIES, MAX_SITE_LAYERS
 from superlattice.linear_algebra.matrices import entries
 from superlattice.native.kernels.overlaps import displacements
 from superlattice.progress import Bar
 
-_EFFORT = 1.8e10  # complex multiplications for all fits of one search: about half a minute
-_MOST_STEPS = 3000  # of one fit
+_NO_AMPLITUDE = 1e-7  # its square is below the finest bound
+_ARRAYS_OF_A_FIT = 4  # each with an amplitude for each site and probe
 
 
 def shallowest_within(target: Target, bound: float, limit: float) -> Candidate | None:
     """The shallowest cells of at most ``limit`` layers that were found within the bound."""
-    with Bar("fitting", _EFFORT) as bar:
+    with Bar("fitting", rules.EFFORT) as bar:
         return _Search(target, bound, bar).shallowest(limit)
 
 
 def best_within(target: Target, bound: float, depth: int) -> Candidate:
     """The cells of at most this depth with the lowest infidelity that was found."""
-    with Bar("fitting", _EFFORT) as bar:
+    with Bar("fitting", rules.EFFORT) as bar:
         return _Search(target, bound, bar).best(depth)
 
 
 class _Search:
     def __init__(self, target: Target, bound: float, bar: Bar) -> None:
-        shape = target.shape
-        formula = None if target.exponent is None else ProductFormula(target.exponent, shape)
+        self._target, self._shape, self._bound, self._bar = target, target.shape, bound, bar
+        self._spent = 0.0
+        formula = None if target.exponent is None else ProductFormula(target.exponent, target.shape)
         self._formula = formula if formula is not None and formula.applies else None
-        self._target, self._shape, self._bound, self._bar = target.unitary, shape, bound, bar
-        self._measured, self._sites, self._spent = target.measure, math.prod(shape), 0.0
-        rows, columns, values = entries(target.unitary, 1e-7)
-        moves, weights = displacements(rows, columns, shape), np.abs(values) ** 2 / self._sites
-        # The light cone: weight that moves further than the depth is lost for certain.
-        self._least_depth = _reach(np.sum(moves, axis=0), weights, bound)
-        self._reaches = [_reach(own, weights, min(max(bound, 1e-7), 1e-4)) for own in moves]
-        self._guess: GreedyWall | None = None
+        rows, columns, values = entries(target.unitary, _NO_AMPLITUDE)
+        moves, weights = displacements(rows, columns, target.shape), abs(values) ** 2 / target.sites
+        # Weight that moves further than the depth is lost for certain.
+        self._light_cone = _reach(np.sum(moves, axis=0), weights, bound)
+        self._reaches = [_reach(own, weights, rules.tail_weight(bound)) for own in moves]
 
     def shallowest(self, limit: float) -> Candidate | None:
         """The shallowest cells of at most this depth that were found within the bound."""
@@ -60,132 +62,115 @@ class _Search:
         for construct in (self._by_formula, self._by_cuts):
             best = construct(limit) or best
             limit = limit if best is None else best.depth - 1
-        # In 2D, an atom can use only every second layer, and must go round corners.
-        depth = min(math.ceil(self._least_depth * (1.4 if len(self._shape) == 1 else 4)), limit)
-        failed, lowest = self._least_depth - 1, math.inf
-        while failed < depth <= limit and self._affords(int(depth)):
-            # A fit must leave effort for the next ones.
-            candidate, distance = self._fit(int(depth), self._bound, (_EFFORT - self._spent) / 3)
-            if candidate is not None and candidate.meets(self._bound):
+        depth = min(rules.first_depth(self._light_cone, len(self._shape)), limit)
+        failed, lowest = self._light_cone - 1, math.inf
+        while failed < depth <= limit and self._affords(int(depth), rules.USUAL_STEPS):
+            effort = rules.SHARE_OF_ONE_FIT * (rules.EFFORT - self._spent)
+            candidate, distance = self._fit_within_bound(int(depth), effort)
+            if candidate is not None:
                 best, limit, lowest = candidate, candidate.depth - 1, math.inf
-            elif lowest / 1.2 < distance < 1e-4 and depth > 1.2 * failed:
-                break  # it is the descent that falls short, not the depth
+            elif rules.depth_does_not_help((failed, int(depth)), (lowest, distance)):
+                break
             else:
                 failed, lowest = int(depth), distance
-            if limit - failed < max(1, failed // 20):
-                break
-            depth = min(
-                math.ceil(1.3 * failed) + 1, limit if best is None else (failed + limit + 1) // 2
-            )
+            depth = rules.next_depth(failed, limit, bracketed=best is not None)
         return best
 
     def best(self, depth: int) -> Candidate:
         """The cells of at most this depth with the lowest infidelity that was found."""
-        candidates = []
-        if len(self._shape) == 1 and depth >= 4:
-            candidates.append(self._measured(cut_cells(self._target, depth // 4)))
+        networks = []
+        if len(self._shape) == 1 and depth >= LAYERS_PER_WIDTH:
+            networks.append(cut_cells(self._target.unitary, depth // LAYERS_PER_WIDTH))
         if self._formula is not None and self._formula.depth(1) <= depth:
-            steps = (depth - 1) // max(self._formula.depth(1) - 1, 1)
-            candidates.append(self._measured(self._formula.cells(steps)))
-        affordable = next((d for d in range(depth, 0, -1) if self._affords(d, steps=10)), 0)
-        if affordable < depth and not candidates:
+            networks.append(self._formula.cells((depth - 1) // max(self._formula.depth(1) - 1, 1)))
+        layers = next((d for d in range(depth, 0, -1) if self._affords(d, rules.FEWEST_STEPS)), 0)
+        if layers < depth and not networks:
             warnings.warn(
-                f"Only {affordable} of the {depth} layers could be fitted within the limit on "
+                f"Only {layers} of the {depth} layers could be fitted within the limit on "
                 "effort, so the program may be far off its target. Check it with infidelity, or "
                 "leave out max_depth for the exact program.",
                 stacklevel=2,
             )
-        if affordable and (affordable == depth or not candidates):
-            candidates += filter(None, [self._fit(affordable, 0, _EFFORT)[0]])
-        phases = Network.of_phases(turns(self._target.diagonal()))
-        return min(candidates or [self._measured(phases)], key=lambda found: found.infidelity)
+        if layers and (layers == depth or not networks):
+            fit, point = self._start(layers, FINEST)
+            networks.append(fit.network(self._descend(fit, point, None, rules.EFFORT)[0]))
+        networks = networks or [Network.of_phases(turns(self._target.unitary.diagonal()))]
+        return min(map(self._target.measure, networks), key=lambda found: found.infidelity)
 
     def _by_formula(self, limit: float) -> Candidate | None:
-        """The error falls as the eighth power of the number of steps, once it is small."""
-        steps, most = 1, min(limit, 2 * self._sites, MAX_SITE_LAYERS / self._sites)
+        sites, steps = self._target.sites, 1
+        most = min(limit, 2 * sites, MAX_SITE_LAYERS / sites)  # no exact program is deeper
         while self._formula is not None and self._formula.depth(steps) <= most:
-            candidate = self._measured(self._formula.cells(steps))
+            candidate = self._target.measure(self._formula.cells(steps))
             if candidate.meets(self._bound):
                 return candidate
-            steps = max(
-                steps + 1,
-                int(steps * min(2, (max(candidate.infidelity, 0) / self._bound) ** 0.125)),
-            )
             if self._formula.depth(1) == 1:  # one part has no error but rounding
                 break
+            steps = rules.more_formula_steps(steps, candidate.infidelity, self._bound)
         return None
 
     def _by_cuts(self, limit: float) -> Candidate | None:
-        """Cuts need no iteration, so they bound the search however large the chain is."""
-        width = max(self._least_depth, 1)
-        while len(self._shape) == 1 and 4 * width - 2 <= min(limit, self._sites):
-            candidate = self._measured(cut_cells(self._target, width))
+        width = max(self._light_cone, 1)
+        # The cuts' two stages may each save a layer.
+        while len(self._shape) == 1 and LAYERS_PER_WIDTH * width - 2 <= min(
+            limit, self._target.sites
+        ):
+            candidate = self._target.measure(cut_cells(self._target.unitary, width))
             if candidate.meets(self._bound) and candidate.depth <= limit:
                 return candidate
-            width += 1 + width // 16
+            width += 1
         return None
 
+    def _affords(self, depth: int, steps: int) -> bool:
+        amplitudes = self._target.sites * math.prod(self._spacings(depth))
+        fits = _ARRAYS_OF_A_FIT * amplitudes <= MAX_ORBITAL_ENTRIES
+        return fits and steps * depth * amplitudes <= rules.EFFORT - self._spent
+
     def _spacings(self, depth: int) -> Shape:
-        """Probes must hold an atom's whole range, and be too many to be learnt by heart."""
-        spacings = np.minimum([2 * reach + 1 for reach in self._reaches], self._shape)
-        while spacings.prod() < min(1.5 * depth + 4, self._sites):
-            spacings = np.minimum(spacings + 1, self._shape)
-        return tuple(spacings.tolist())
+        return rules.probe_spacings(self._reaches, depth, self._shape)
 
-    def _affords(self, depth: int, steps: int = 150) -> bool:
-        amplitudes = self._sites * math.prod(self._spacings(depth))
-        return (
-            4 * amplitudes <= MAX_ORBITAL_ENTRIES
-            and steps * depth * amplitudes <= _EFFORT - self._spent
-        )
+    @cached_property
+    def _guess(self) -> GreedyWall:
+        return GreedyWall(self._target.unitary, self._shape, self._spacings(0))
 
-    def _fit(self, depth: int, bound: float, effort: float) -> tuple[Candidate | None, float]:
-        """Descend until the bound is met, and give up once the trend says that it will not be."""
-        if self._guess is None:
-            self._guess = GreedyWall(self._target, self._shape, self._spacings(0))
-        pairings, cells = self._guess.wall(depth)
-        point, weights = cells.view(float), np.ones(self._sites)
-        aim, candidate, end = 0.97 * bound or FINEST / 10, None, self._spent + effort
-        for attempt in range(5):
-            fit = Fit(
-                self._target,
-                self._shape,
-                pairings,
-                probes(self._shape, self._spacings(depth), weights),
-            )
-            if not attempt and fit(point)[0] > aim:  # the guess may sit on a saddle
-                point = point + 0.03 * np.random.default_rng(0).normal(size=len(point))
-            steps = int(min(_MOST_STEPS, max(end - self._spent, 0) / fit.work))
-            point, value = self._descend(fit, point, aim, steps, patient=not bound)
-            if bound and value > 1.5 * aim:
-                break
-            candidate = self._measured(fit.network(point))
-            if not bound or value > aim or candidate.meets(bound):
+    def _fit_of(self, depth: int, weights: FloatArray | float) -> Fit:
+        inputs = probes(self._shape, self._spacings(depth), weights)
+        return Fit(self._target.unitary, self._shape, self._guess.wall(depth)[0], inputs)
+
+    def _start(self, depth: int, aim: float) -> tuple[Fit, FloatArray]:
+        fit, point = self._fit_of(depth, 1.0), self._guess.wall(depth)[1].view(float)
+        if fit(point)[0] > aim:
+            point = point + rules.KICK * np.random.default_rng(0).normal(size=len(point))
+        return fit, point
+
+    def _fit_within_bound(self, depth: int, effort: float) -> tuple[Candidate | None, float]:
+        """A wall that meets the bound, if one is found, and the distance that was reached."""
+        aim, end = rules.distance_to_aim_for(self._bound), self._spent + effort
+        (fit, point), weights = self._start(depth, aim), np.ones(self._target.sites)
+        for _ in range(rules.MOST_REFITS):
+            point, distance = self._descend(fit, point, aim, end - self._spent)
+            candidate = self._target.measure(fit.network(point))
+            if candidate.meets(self._bound):
+                return candidate, distance
+            if distance > aim:
                 break
             # The probes missed something, or a few sites are far worse than the rest.
-            excess = candidate.site_errors / (WORST_SITE * bound)
-            weights = weights * np.where(excess > 0.7, 3 * np.maximum(excess, 1), 1)
-            weights /= weights.mean()
-            aim = value * min(0.95, 0.95 * bound / candidate.infidelity)
-        return candidate, value
+            weights = rules.reweighted(weights, candidate, self._bound)
+            aim = rules.distance_to_aim_for(self._bound, distance, candidate.infidelity)
+            fit = self._fit_of(depth, weights)
+        return None, distance
 
     def _descend(
-        self, fit: Fit, start: FloatArray, aim: float, steps: int, *, patient: bool
+        self, fit: Fit, start: FloatArray, aim: float | None, effort: float
     ) -> tuple[FloatArray, float]:
-        values: list[float] = []
-        for point, value in itertools.islice(descend(fit, start), steps + 1):  # noqa: B007
-            values.append(value)
+        steps, distances = int(min(rules.MOST_STEPS, max(effort, 0) / fit.work)), []
+        for point, distance in itertools.islice(descend(fit, start), steps + 1):  # noqa: B007
+            distances.append(distance)
             self._spent += fit.work
             self._bar.show(self._spent)
-            if value <= aim:
+            if distance <= (aim or FINEST / 10) or rules.should_give_up(distances, aim, steps):
                 break
-            if len(values) >= 200 and len(values) % 50 == 0:
-                # The distance falls as a power of the number of steps, at best.
-                gain = values[len(values) // 2] / value
-                hope = gain ** (1.5 * math.log2(steps / len(values)) + 0.5)
-                if gain < 1.001 if patient else value / hope > aim and value < 0.1:
-                    break
-        return point, value
+        return point, distance
 
 
 def _reach(distances: IntArray, weights: FloatArray, lost: float) -> int:

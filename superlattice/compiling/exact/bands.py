@@ -21,6 +21,9 @@ from superlattice.progress import with_progress
 OUTSIDE_BAND = 1e-13
 """An amplitude this small does not count for the bandwidth."""
 
+LAYERS_PER_WIDTH = 4
+"""The depth of `cut_cells`."""
+
 _LARGEST_ELIMINATED = 1024  # sites of a sparse matrix that is also tried as a dense one
 
 
@@ -32,7 +35,7 @@ def chain_cells(unitary: Matrix) -> Network:
     width = bandwidth(unitary)
     if not width:
         return Network.of_phases(turns(unitary.diagonal()))
-    if 4 * width >= sites:
+    if LAYERS_PER_WIDTH * width >= sites:
         return eliminate(dense(unitary))
     candidates = [cut_cells(unitary, width)]
     if not is_sparse(unitary) or sites <= _LARGEST_ELIMINATED:  # it finds any finer structure
