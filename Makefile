@@ -5,7 +5,7 @@ BIN := $(abspath $(VENV))/bin
 export PATH := $(BIN):$(PATH)
 ONE_THREAD := NUMBA_NUM_THREADS=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 RAYON_NUM_THREADS=1
 
-.PHONY: demo tutorials docs test test-torch test-lowest lint package-check bench
+.PHONY: demo tutorials docs test test-torch test-lowest coverage lint package-check bench
 
 demo: $(VENV)/.package
 	@$(BIN)/python demos/00_fourier_transform.py
@@ -32,6 +32,13 @@ test-lowest:
 	$(PYTHON) -m venv $(VENV)-lowest
 	$(PYTHON) .ci/lowest_versions.py > $(VENV)-lowest/constraints.txt
 	PIP_CONSTRAINT=$(abspath $(VENV))-lowest/constraints.txt $(MAKE) test VENV=$(VENV)-lowest
+
+# Machine code leaves no trace, so one test runs every kernel in a process with the JIT off.
+coverage: $(VENV)/.group-coverage
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
 
 lint: $(VENV)/.group-lint
 	$(BIN)/ruff check .

@@ -3,16 +3,15 @@
 import hashlib
 import sys
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numpy as np
 import pennylane as qml
-from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
-from superlattice.interface import inputs
+from superlattice.interface import arrays, inputs
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -50,7 +49,7 @@ def is_differentiated(value: TensorLike) -> bool:
     return type(value).__name__ in ("JVPTracer", "LinearizeTracer")
 
 
-def to_numpy(value: TensorLike) -> NDArray[Any]:
+def to_numpy(value: TensorLike) -> arrays.NumberArray:
     """The value of a parameter, without its derivative."""
     if type(value) in _PLAIN:
         return np.asarray(value)
@@ -62,17 +61,19 @@ def to_numpy(value: TensorLike) -> NDArray[Any]:
     return array.astype(np.float16) if array.dtype.name == "bfloat16" else array
 
 
-def _from_torch(tensor: TensorLike) -> NDArray[Any]:
+def _from_torch(tensor: TensorLike) -> arrays.NumberArray:
     torch = sys.modules["torch"]
     with torch._C._DisableFuncTorch():  # or torch.func would wrap even the copy of a constant
         plain = torch.func.debug_unwrap(tensor).detach().cpu().resolve_conj().resolve_neg()
         return np.asarray(plain.half() if plain.dtype == torch.bfloat16 else plain)
 
 
-def slope_of(function: Callable[[float], Sequence[NDArray[Any]]], name: str) -> list[NDArray[Any]]:
+def slope_of(
+    function: Callable[[float], Sequence[arrays.NumberArray]], name: str
+) -> list[arrays.NumberArray]:
     """The derivative at 0 of some arrays: extrapolated central differences, good to about 1e-11."""
 
-    def difference(step: float) -> list[NDArray[Any]]:
+    def difference(step: float) -> list[arrays.NumberArray]:
         pairs = zip(function(step), function(-step), strict=True)
         return [(up - down) / (2 * step) for up, down in pairs]
 

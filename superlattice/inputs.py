@@ -11,52 +11,53 @@ import numbers
 import operator
 import sys
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import DTypeLike
 
 from superlattice.acceleration.jit import tiered_kernel
 from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Seed, frozen
+from superlattice.arrays import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    NumberArray,
+    Seed,
+    frozen,
+)
 from superlattice.errors import InputError
 from superlattice.limits import MAX_DENSE_SITES, require_dense
 
 _ROUNDINGS = 16  # what a few products of matrices add up to, in units of the last digit
 
 
-def as_integer(value: Any, name: str, *, minimum: int = 0) -> int:
+def as_integer(value: object, name: str, *, minimum: int = 0) -> int:
     """A whole number that is at least ``minimum``. It may be written as a float, such as 1e3."""
-    if type(value) is int and value >= minimum:
-        return value
     if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) <= 2**53:
         value = int(value)
-    try:
-        number = None if isinstance(value, bool) else operator.index(value)
-    except TypeError:
-        number = None
+    number = None
+    with contextlib.suppress(TypeError):
+        number = None if isinstance(value, bool) else operator.index(cast(int, value))
     if number is None or number < minimum:
         raise InputError(f"{name} must be an integer of at least {minimum}, not {value!r:.60}.")
     return number
 
 
-def as_real(value: Any, name: str) -> float:
+def as_real(value: object, name: str) -> float:
     """A finite real number."""
-    if type(value) is float and math.isfinite(value):
-        return value
     if getattr(value, "shape", None) == ():
-        value = value.item()
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        try:
+        value = cast(np.generic, value).item()
+    if isinstance(value, float | numbers.Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
             if math.isfinite(value):
                 return float(value)
-        except OverflowError:
-            pass
     raise InputError(f"{name} must be a finite real number, not {value!r:.60}.")
 
 
-def as_choice(value: Any, name: str, choices: Collection[str]) -> str:
+def as_choice(value: object, name: str, choices: Collection[str]) -> str:
     """One of a few names."""
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
@@ -98,7 +99,7 @@ def from_operator(value: Any, name: str) -> Any:
     return value.tocsr() if hasattr(value, "tocsr") and not hasattr(value, "nnz") else value
 
 
-def as_numbers(value: Any, name: str) -> NDArray[Any]:
+def as_numbers(value: Any, name: str) -> NumberArray:
     """A dense array of finite numbers, in the precision in which it came."""
     value = from_operator(value, name)
     if hasattr(value, "toarray"):
@@ -121,7 +122,7 @@ def as_numbers(value: Any, name: str) -> NDArray[Any]:
     return array
 
 
-def as_reals(value: Any, name: str) -> FloatArray:
+def as_reals(value: object, name: str) -> FloatArray:
     """An array of finite real numbers."""
     array = as_numbers(value, name)
     if array.dtype.kind == "c" and array.imag.any():
@@ -129,7 +130,7 @@ def as_reals(value: Any, name: str) -> FloatArray:
     return np.asarray(array.real, dtype=float)
 
 
-def as_integers(value: Any, name: str) -> IntArray:
+def as_integers(value: object, name: str) -> IntArray:
     """An array of whole numbers."""
     array = as_reals(value, name)
     wrong = (array != np.round(array)) | (np.abs(array) > 2**53)
@@ -139,7 +140,7 @@ def as_integers(value: Any, name: str) -> IntArray:
     return array.astype(np.int64)
 
 
-def as_mask(value: Any, name: str) -> BoolArray:
+def as_mask(value: object, name: str) -> BoolArray:
     """An array of booleans, from booleans or from zeros and ones."""
     array = as_numbers(value, name)
     wrong = (array != 0) & (array != 1)
@@ -152,7 +153,7 @@ def as_mask(value: Any, name: str) -> BoolArray:
     return array.astype(bool)
 
 
-def tolerance_of(array: NDArray[Any]) -> float:
+def tolerance_of(array: NumberArray) -> float:
     """How far from exact an array of this precision may be: 1e-10 for doubles, 1e-5 for singles."""
     if array.dtype.kind not in "fc":
         return 1e-10
@@ -182,7 +183,7 @@ def rounding_of(angle: float, precision: float) -> float:
     return 2 * precision * min(abs(angle), 4 * math.tau)
 
 
-def as_square(value: Any, name: str) -> NDArray[Any]:
+def as_square(value: Any, name: str) -> NumberArray:
     """A square matrix within the size limit, in the precision in which it came."""
     rows = len(value) if isinstance(value, list | tuple) else 0
     shape: tuple[int, ...] = getattr(value, "shape", None) or (rows,)
@@ -205,7 +206,7 @@ def as_unitary(value: Any, name: str) -> ComplexArray:
     return np.ascontiguousarray(matrix, dtype=complex)
 
 
-def unitarity_error(matrix: NDArray[Any], name: str, *, at_least: float = 0.0) -> float:
+def unitarity_error(matrix: NumberArray, name: str, *, at_least: float = 0.0) -> float:
     """``max |U†U - 1|`` of a square matrix, or 0 if that is mere rounding.
 
     It is refused above the tolerance of its precision, which is ``at_least`` this much.
@@ -242,7 +243,7 @@ def from_graph(value: Any) -> Any:
     return networkx.to_scipy_sparse_array(value, nodelist=nodes)
 
 
-def as_hermitian(value: Any, name: str) -> NDArray[Any]:
+def as_hermitian(value: object, name: str) -> NumberArray:
     """A Hermitian matrix in double precision, real if it came real."""
     given = as_square(from_graph(value), name)
     matrix = given.astype(complex if given.dtype.kind == "c" else float)
@@ -280,7 +281,7 @@ def hermitian_part(matrix: Any, name: str, given_as: DTypeLike) -> Any:
     return matrix / 2 + matrix.conj().T / 2
 
 
-def as_unit_vector(value: Any, name: str, *, at_least: float = 0.0) -> ComplexArray:
+def as_unit_vector(value: object, name: str, *, at_least: float = 0.0) -> ComplexArray:
     """Amplitudes of norm 1, in the shape in which they came; see `unitarity_error`."""
     array = as_numbers(value, name)
     amplitudes = array.astype(complex)
@@ -303,7 +304,7 @@ def deviation_from_isometry(columns: ComplexArray) -> float:
         return float(np.nan_to_num(np.abs(gram).max(initial=0), nan=np.inf, posinf=np.inf))
 
 
-def read_only(array: NDArray[Any]) -> NDArray[Any]:
+def read_only(array: NumberArray) -> NumberArray:
     """A read-only view, so that a kernel cannot alter the array and is compiled only once."""
     return frozen(array.view())
 

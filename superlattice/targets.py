@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 import scipy
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import ComplexArray, FloatArray
+from superlattice.arrays import ComplexArray, FloatArray, HamiltonianLike, NumberArray
 from superlattice.errors import InputError
 from superlattice.inputs import as_hermitian, as_integer, as_numbers, as_real
 from superlattice.limits import require_dense
@@ -118,7 +116,7 @@ def _rotate_phase_space(n: int, angle: float) -> ComplexArray:
     return transform
 
 
-def evolution(hamiltonian: ArrayLike, time: float) -> ComplexArray:
+def evolution(hamiltonian: HamiltonianLike, time: float) -> ComplexArray:
     """``exp(-i H t)`` for a dense or sparse Hermitian matrix, or a networkx graph.
 
     Args:
@@ -140,7 +138,7 @@ def evolution(hamiltonian: ArrayLike, time: float) -> ComplexArray:
     return dense_exponential(as_hermitian(hamiltonian, "The Hamiltonian"), duration)
 
 
-def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -> NDArray[Any]:
+def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -> NumberArray:
     """The Hamiltonian ``H = -Σ_d Σ_j t_d |j + d><j| + h.c.``, with ``t_d = amplitudes[d - 1]``.
 
     ``hopping(16, [1, 2])`` is the paper's chain with t_nnn / t_nn = 2. With ``periodic``, j + d

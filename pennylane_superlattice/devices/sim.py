@@ -20,7 +20,7 @@ from pennylane_superlattice.lowering.tapes import LoweredTape
 from pennylane_superlattice.measuring.exact import quantity_of, require_meaning
 from pennylane_superlattice.measuring.sampled import measure_with_shots
 from superlattice import Calibration, NoiseModel, Program
-from superlattice.interface import Apparatus, Experiment, arrays, as_shape, inputs
+from superlattice.interface import Apparatus, Experiment, arrays, as_shape, inputs, quantities
 
 
 class SuperlatticeDevice(LatticeDevice):
@@ -149,6 +149,6 @@ class SuperlatticeDevice(LatticeDevice):
             )
         else:
             apparatus = self.apparatus_for(tape)
-            quantities = [quantity_of(m, tape.site_of, apparatus) for m in measurements]
-            results = experiment.measure(quantities, apparatus.samples, self._rng)
+            wanted = [quantity_of(m, tape.site_of, apparatus) for m in measurements]
+            results = quantities.measure(experiment, wanted, apparatus.samples, self._rng)
         return results, experiment.program

@@ -5,10 +5,8 @@ For a complex parameter the result is d/dRe - i d/dIm, which is what autograd an
 
 import itertools
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 
 from pennylane_superlattice.lowering.leaves import Values
@@ -39,14 +37,14 @@ class Differentiator:
         self.experiment = apparatus.experiment(self._circuit)
         self._state = self.experiment.ideal_orbitals()
 
-    def vjp(self, cotangents: Mapping[int, NDArray[Any]]) -> list[NDArray[Any]]:
+    def vjp(self, cotangents: Mapping[int, arrays.NumberArray]) -> list[arrays.NumberArray]:
         """The gradient of ``Re sum(cotangent * result)``."""
         by_orbitals = sum(
             self._by_orbitals(index, cotangent[None]) for index, cotangent in cotangents.items()
         )
         return [gradients[0] for gradients in self._by_parameters(np.asarray(by_orbitals))]
 
-    def jvp(self, tangents: Values, used: Sequence[int]) -> list[NDArray[Any]]:
+    def jvp(self, tangents: Values, used: Sequence[int]) -> list[arrays.NumberArray]:
         """The change of each result that is used, from the rows of its Jacobian."""
         changes = []
         for index in used:
@@ -60,7 +58,7 @@ class Differentiator:
 
     def _along(
         self, index: int, shape: arrays.Shape, unit: complex, tangents: Values
-    ) -> NDArray[Any]:
+    ) -> arrays.NumberArray:
         size = int(np.prod(shape))
         count = max(1, _ENTRIES_AT_ONCE // max(self._state.sites**2, self._firsts[-1], size))
         changes = []
@@ -70,7 +68,7 @@ class Differentiator:
             changes.append(sum(np.tensordot(row, t, t.ndim).real for row, t in rows))
         return np.concatenate(changes)
 
-    def _by_orbitals(self, index: int, cotangents: NDArray[Any]) -> arrays.ComplexArray:
+    def _by_orbitals(self, index: int, cotangents: arrays.NumberArray) -> arrays.ComplexArray:
         gradient = self._quantities[index].gradient
         gradients = np.zeros((len(cotangents), *self._state.orbitals.shape), dtype=complex)
         for row, cotangent in enumerate(cotangents):
@@ -84,7 +82,7 @@ class Differentiator:
             gradients[row] = gradient(self._state, cotangent)
         return gradients
 
-    def _by_parameters(self, by_orbitals: arrays.ComplexArray) -> list[NDArray[Any]]:
+    def _by_parameters(self, by_orbitals: arrays.ComplexArray) -> list[arrays.NumberArray]:
         found = adjoint.parameter_gradients(self._circuit, self._state.orbitals, by_orbitals)
         zeros, gradients = np.zeros(len(by_orbitals)), []
         for value, first in zip(self._values, self._firsts, strict=False):

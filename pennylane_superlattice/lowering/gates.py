@@ -5,12 +5,10 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pennylane as qml
 import scipy
-from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError, ParameterFrequenciesUndefinedError
 from pennylane.operation import Operator
 
@@ -38,7 +36,7 @@ class ByMatrix(Leaf):
     wires: tuple[Hashable, ...]
 
     @abstractmethod
-    def matrix(self, values: Values) -> NDArray[Any]:
+    def matrix(self, values: Values) -> arrays.NumberArray:
         """The matrix at these values."""
 
     def operations(self, values: Values, numbers: Numbers, site_of: SiteOf) -> list[ops.Operation]:
@@ -68,7 +66,7 @@ class ByMatrix(Leaf):
         return Parameter(self.name, "angle" if scalar else "array")
 
     def _slope(
-        self, values: Values, index: int, entry: int, matrix: NDArray[Any]
+        self, values: Values, index: int, entry: int, matrix: arrays.NumberArray
     ) -> arrays.ComplexArray:
         """The derivative of the gate's own matrix, from differences."""
         value = values[index]
@@ -97,7 +95,7 @@ class Gate(ByMatrix):
         wires = () if isinstance(op, qml.GlobalPhase) else tuple(op.wires)
         return cls(name, tuple(op.data), batch_axes(op), wires, op)
 
-    def matrix(self, values: Values) -> NDArray[Any]:
+    def matrix(self, values: Values) -> arrays.NumberArray:
         """The operation's matrix, in double precision unless it is given as one."""
         op = self.op
         exact = [v if v.ndim > 1 or np.iscomplexobj(v) else v.astype(float)[()] for v in values]
@@ -138,7 +136,7 @@ class Gate(ByMatrix):
         return np.asarray(qml.matrix(self.op.generator(), wire_order=self.op.wires))
 
     def _slope(
-        self, values: Values, index: int, entry: int, matrix: NDArray[Any]
+        self, values: Values, index: int, entry: int, matrix: arrays.NumberArray
     ) -> arrays.ComplexArray:
         if not (self._is_plain and self.op.has_generator):
             return super()._slope(values, index, entry, matrix)
@@ -199,7 +197,7 @@ class Rotation(Gate):
 class Formula(ByMatrix):
     """A sum, a multiple or an exponential of operators that need not be gates themselves."""
 
-    evaluate: Callable[[Values], NDArray[Any]]
+    evaluate: Callable[[Values], arrays.NumberArray]
 
     @classmethod
     def of(cls, op: Operator, name: str) -> "Formula":
@@ -207,7 +205,7 @@ class Formula(ByMatrix):
         exponential = isinstance(op, qml.ops.Exp)
         inner, structure = qml.pytrees.flatten(op.base if exponential else op)
 
-        def matrix(values: Values) -> NDArray[Any]:
+        def matrix(values: Values) -> arrays.NumberArray:
             rebuilt = qml.pytrees.unflatten(list(map(_like, values, inner)), structure)
             return np.asarray(qml.matrix(rebuilt, wire_order=op.wires))
 
@@ -216,19 +214,19 @@ class Formula(ByMatrix):
         real = isinstance(op, qml.ops.Evolution)
         times = (op.data[0],) if real else (-qml.math.imag(op.coeff), qml.math.real(op.coeff))
 
-        def exponentiated(values: Values) -> NDArray[Any]:
+        def exponentiated(values: Values) -> arrays.NumberArray:
             factor = -1j * values[0] + (0 if real else values[1])
             return np.asarray(scipy.linalg.expm(factor * matrix(values[len(times) :])))
 
         batched = tuple(qml.math.ndim(time) > 0 for time in times) + (False,) * len(inner)
         return cls(name, (*times, *inner), batched, tuple(op.wires), exponentiated)
 
-    def matrix(self, values: Values) -> NDArray[Any]:
+    def matrix(self, values: Values) -> arrays.NumberArray:
         """The operator's matrix."""
         return self.evaluate(values)
 
 
-def _like(value: NDArray[Any], original: object) -> object:
+def _like(value: arrays.NumberArray, original: object) -> object:
     """A parameter in the form that its operator takes."""
     return scipy.sparse.csr_matrix(value) if scipy.sparse.issparse(original) else value[()]
 
@@ -247,7 +245,7 @@ class Power(ByMatrix):
         batched = tuple(flag for part in parts for flag in part.batched)
         return cls(name, values, batched, tuple(op.wires), tuple(parts), op.z)
 
-    def matrix(self, values: Values) -> NDArray[Any]:
+    def matrix(self, values: Values) -> arrays.NumberArray:
         """The power of the parts' matrix."""
         site_of = {wire: site for site, wire in enumerate(self.wires)}
         inner = operations_of(self.parts, values, None, site_of)

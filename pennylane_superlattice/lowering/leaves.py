@@ -11,7 +11,6 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pennylane as qml
-from numpy.typing import NDArray
 from pennylane.operation import Operator
 from pennylane.typing import TensorLike
 
@@ -22,7 +21,7 @@ from superlattice.interface import arrays, inputs, modifiers
 from superlattice.interface import operations as ops
 
 SiteOf: TypeAlias = Mapping[Hashable, int]
-Values: TypeAlias = Sequence[NDArray[Any]]
+Values: TypeAlias = Sequence[arrays.NumberArray]
 Numbers: TypeAlias = Sequence[int | None]
 """For each parameter that is being differentiated, the core's number for its first entry."""
 
@@ -107,7 +106,7 @@ class Known(Leaf):
         sites = tuple(site_of[wire] for wire in op.wires)
         number = numbers[0] if numbers else None
 
-        def pull(shaped: Callable[[NDArray[Any]], NDArray[Any]]) -> ops.Pullback | None:
+        def pull(shaped: Callable[[arrays.NumberArray], arrays.NumberArray]) -> ops.Pullback | None:
             return None if number is None else lambda gradients: (number, shaped(gradients))
 
         whole = pull(lambda gradients: gradients)

@@ -2,11 +2,10 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pennylane as qml
-from numpy.typing import NDArray
 from pennylane import measurements as mp
 from pennylane.exceptions import DeviceError
 from pennylane.typing import Result
@@ -16,7 +15,7 @@ from pennylane_superlattice.measuring.observables import observable_of, rotated_
 from pennylane_superlattice.measuring.processes import OccupationsMP
 from superlattice.interface import Experiment, arrays, limits, shots, words
 
-_Plan: TypeAlias = tuple[shots.ShotValue, Callable[[NDArray[Any]], Result]]
+_Plan: TypeAlias = tuple[shots.ShotValue, Callable[[arrays.NumberArray], Result]]
 """What to read in each shot, and how to make the result of many."""
 
 
@@ -71,7 +70,7 @@ def _plan(measurement: mp.MeasurementProcess, site_of: SiteOf, experiment: Exper
 
 
 def _eigenvalues(measurement: mp.MeasurementProcess, observable: words.Observable) -> _Plan:
-    def summarise(values: NDArray[Any]) -> Result:
+    def summarise(values: arrays.NumberArray) -> Result:
         if isinstance(measurement, mp.ExpectationMP):
             return values.mean()
         if isinstance(measurement, mp.VarianceMP):

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import pennylane as qml
-from numpy.typing import NDArray
 from pennylane.exceptions import DeviceError
 from pennylane.operation import Operation, Operator
 from pennylane.typing import TensorLike
@@ -13,7 +12,7 @@ from pennylane.wires import Wires, WiresLike
 
 from pennylane_superlattice.errors import as_device_errors
 from pennylane_superlattice.parameters import as_tensor, fingerprint, is_traced, to_numpy
-from superlattice.interface import definitions, limits
+from superlattice.interface import arrays, definitions, limits
 
 
 class WideOperation(Operation):
@@ -106,7 +105,7 @@ class ModeState(WideOperation):
         return [qml.X(self.wires[0]), *_gates(cells, self.wires)]
 
 
-def _constant(op: Operator) -> NDArray[Any]:
+def _constant(op: Operator) -> arrays.NumberArray:
     if is_traced(op.data[0]):
         raise DeviceError(
             f"{op.name} cannot be differentiated or traced through its decomposition, whose angles "

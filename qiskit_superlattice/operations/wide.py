@@ -58,7 +58,11 @@ class HoppingEvolution(WideGate):
     """
 
     def __init__(
-        self, hamiltonian: ArrayLike, time: float | ParameterExpression, *, label: str | None = None
+        self,
+        hamiltonian: arrays.HamiltonianLike,
+        time: float | ParameterExpression,
+        *,
+        label: str | None = None,
     ) -> None:
         self.hamiltonian = arrays.frozen(inputs.as_hermitian(hamiltonian, "The Hamiltonian"))
         if not hasattr(time, "parameters"):

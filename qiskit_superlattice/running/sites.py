@@ -156,4 +156,4 @@ class CompiledForSites(Compiled):
         if any(words.flips_of(word) for observable in observables for word in observable):
             self._experiment.require_qubits("An observable with X or Y")
         means = [quantities.expectation(observable) for observable in observables]
-        return np.array(self._experiment.measure(means, self._apparatus.samples, rng))
+        return np.array(quantities.measure(self._experiment, means, self._apparatus.samples, rng))

@@ -13,14 +13,14 @@ import shutil
 import sys
 import tempfile
 from pathlib import Path
-from typing import Any
 
 import numba
+from numba.core.dispatcher import Dispatcher
 
 _PACKAGE = Path(__file__).parent.parent
 
 
-def cache_on_disk(dispatcher: Any) -> None:
+def cache_on_disk(dispatcher: Dispatcher) -> None:
     """Keep what Numba compiles for later processes, if a folder can be written."""
     if (folder := _folder()) is None:
         return
@@ -30,7 +30,7 @@ def cache_on_disk(dispatcher: Any) -> None:
     numba.config.CACHE_DIR = chosen
 
 
-def is_cached(dispatcher: Any) -> bool:
+def is_cached(dispatcher: Dispatcher) -> bool:
     """Whether an earlier process has compiled a kernel."""
     folder, name = dispatcher.stats.cache_path, dispatcher.py_func.__qualname__
     return folder is not None and any(Path(folder).glob(f"*.{name}-*.nbc"))
@@ -65,17 +65,18 @@ def _digest() -> str:
 
 
 @functools.cache
-def _optional_cache() -> Any:
+def _optional_cache() -> type:
     from numba.core.caching import FunctionCache
 
     class OptionalCache(FunctionCache):
         """A disk cache whose failure, say on a full disk, only costs a recompilation."""
 
-        def load_overload(self, *args: Any, **options: Any) -> Any:
+        def load_overload(self, *args: object, **options: object) -> object:
             with contextlib.suppress(Exception):
                 return super().load_overload(*args, **options)
+            return None
 
-        def save_overload(self, *args: Any, **options: Any) -> None:
+        def save_overload(self, *args: object, **options: object) -> None:
             with contextlib.suppress(Exception):
                 super().save_overload(*args, **options)
 

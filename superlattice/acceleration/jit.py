@@ -14,7 +14,9 @@ import llvmlite.binding
 import numba
 import numpy as np
 from numba.core import event
+from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
+from numpy.typing import ArrayLike
 
 import superlattice.acceleration.vector_code  # noqa: F401  # teaches Numba the lanes
 from superlattice.acceleration.cache import cache_on_disk, is_cached
@@ -44,7 +46,7 @@ def tiered_kernel(function: _Function) -> _Function:
         return function
 
     @functools.wraps(function)
-    def run(*arguments: Any) -> Any:
+    def run(*arguments: ArrayLike) -> object:
         if not dispatcher.overloads:
             if _interpreter.takes(dispatcher, arguments):
                 return _interpreter.run(dispatcher, arguments)
@@ -64,17 +66,17 @@ def subroutine(function: _Function) -> _Function:
     return cast(_Function, register_jitable(**_uncounted_options())(function))
 
 
-def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+def _dispatcher(function: Callable[..., Any], options: dict[str, object]) -> Dispatcher:
     dispatcher = numba.njit(nogil=True, **options)(function)
     cache_on_disk(dispatcher)
     return dispatcher
 
 
-def _compile(dispatcher: Any, types: tuple[Any, ...]) -> None:
+def _compile(dispatcher: Dispatcher, types: tuple[object, ...]) -> None:
     """Compile under a bar, which moves whenever Numba starts or ends a helper."""
 
     class Ticker(event.Listener):
-        def on_start(self, _: Any) -> None:
+        def on_start(self, _: object) -> None:
             bar.show(0)
 
         on_end = on_start
@@ -83,7 +85,7 @@ def _compile(dispatcher: Any, types: tuple[Any, ...]) -> None:
         dispatcher.compile(types)
 
 
-def _uncounted_options() -> dict[str, Any]:
+def _uncounted_options() -> dict[str, object]:
     """Numba would count, slowly, every array that an inner loop passes to a helper."""
     with contextlib.suppress(ImportError):
         from numba.core.cpu import CPUTargetOptions
@@ -98,9 +100,9 @@ class _Interpreter:
 
     def __init__(self) -> None:
         self.seconds_left = _SECONDS_TO_INTERPRET
-        self._put_off: set[tuple[Any, tuple[Any, ...]]] = set()
+        self._put_off: set[tuple[Dispatcher, tuple[object, ...]]] = set()
 
-    def takes(self, dispatcher: Any, arguments: tuple[Any, ...]) -> bool:
+    def takes(self, dispatcher: Dispatcher, arguments: tuple[ArrayLike, ...]) -> bool:
         """Whether to interpret a call. After one that is not, none is."""
         small = self.seconds_left > 0 and sum(map(np.size, arguments)) <= _SMALL_JOB
         if small and not is_cached(dispatcher) and _processor_fuses():
@@ -108,7 +110,7 @@ class _Interpreter:
         self._retire()
         return False
 
-    def run(self, dispatcher: Any, arguments: tuple[Any, ...]) -> Any:
+    def run(self, dispatcher: Dispatcher, arguments: tuple[ArrayLike, ...]) -> object:
         """Interpret a call."""
         self._put_off.add((dispatcher, tuple(map(numba.typeof, arguments))))
         start = time.perf_counter()

@@ -5,20 +5,21 @@ they round exactly as the Python does.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.core.base import BaseContext
+from numba.core.typing.templates import AbstractTemplate, Signature, infer_global
 from numba.extending import lower_builtin, models, register_model
 
 from superlattice.acceleration import lanes
 from superlattice.acceleration.lanes import LANES
 
-_Parts: TypeAlias = tuple[Any, Any]
+_Parts: TypeAlias = tuple[ir.Value, ir.Value]
 """The real and the imaginary vector. A real scalar has None for the second."""
 
 _INDEX, _NUMBER = ir.IntType(32), ir.DoubleType()
@@ -32,7 +33,7 @@ class _LanesType(types.Type):
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, front_type: Any) -> None:
+    def __init__(self, manager: object, front_type: types.Type) -> None:
         super().__init__(manager, front_type, ir.LiteralStructType([_VECTOR, _VECTOR]))
 
 
@@ -45,10 +46,10 @@ _SLOT = (types.Array, types.Integer)
 class _Call:
     """One call of an operation, while its instructions are written."""
 
-    context: Any
-    builder: Any
-    kinds: Any
-    values: Any
+    context: BaseContext
+    builder: ir.IRBuilder
+    kinds: Sequence[types.Type]
+    values: Sequence[ir.Value]
 
     def parts(self, position: int) -> _Parts:
         """An argument as vectors."""
@@ -58,56 +59,66 @@ class _Call:
         real, imag = (self.builder.extract_value(value, part) for part in (0, 1))
         return (real, imag) if kind == _LANES else (self._repeat(real), self._repeat(imag))
 
-    def start(self, position: int, element: Any = None) -> Any:
+    def start(self, position: int, element: ir.Type | None = None) -> ir.Value:
         """A pointer to the start of an array argument, as if it held such elements."""
         array = self.context.make_array(self.kinds[position])
         data = array(self.context, self.builder, self.values[position]).data
         return data if element is None else self.builder.bitcast(data, element.as_pointer())
 
-    def pointers(self, count: int) -> list[Any]:
+    def pointers(self, count: int) -> list[ir.Value]:
         """Pointers to ``count`` vectors, from the slot that the first two arguments name."""
         slot = self.context.cast(self.builder, self.values[1], self.kinds[1], types.intp)
         first = self.builder.gep(self.start(0, _VECTOR), [self.builder.add(slot, slot)])
         return [self.builder.gep(first, [_INDEX(offset)]) for offset in range(count)]
 
-    def lane_pointers(self) -> list[Any]:
+    def lane_pointers(self) -> list[ir.Value]:
         """Pointers to the two parts of the number that the first three arguments name."""
         starts = [self.builder.bitcast(part, _NUMBER.as_pointer()) for part in self.pointers(2)]
         return [self.builder.gep(start, self.values[2:3], inbounds=True) for start in starts]
 
-    def fma(self, left: Any, right: Any, addend: Any) -> Any:
+    def fma(self, left: ir.Value, right: ir.Value, addend: ir.Value) -> ir.Value:
         """A fused multiply-add of numbers or of vectors."""
         name = f"llvm.fmuladd.v{LANES}f64" if left.type == _VECTOR else "llvm.fmuladd.f64"
         kind = ir.FunctionType(left.type, [left.type] * 3)
         function = cgutils.get_or_insert_function(self.builder.module, kind, name)
         return self.builder.call(function, [left, right, addend])
 
-    def shuffle(self, first: Any, second: Any, picks: list[int]) -> Any:
+    def shuffle(self, first: ir.Value, second: ir.Value, picks: list[int]) -> ir.Value:
         """Some of the numbers in two vectors."""
         mask = ir.Constant(ir.VectorType(_INDEX, len(picks)), picks)
         return self.builder.shuffle_vector(first, second, mask)
 
-    def join(self, pairs: list[Any]) -> Any:
+    def join(self, pairs: list[ir.Value]) -> ir.Value:
         """One vector from four pairs of numbers."""
         low, high = (self.shuffle(pairs[i], pairs[i + 1], [0, 1, 2, 3]) for i in (0, 2))
         return self.shuffle(low, high, list(range(LANES)))
 
-    def _repeat(self, number: Any) -> Any:
+    def _repeat(self, number: ir.Value) -> ir.Value:
         vector = self.builder.insert_element(ir.Constant(_VECTOR, ir.Undefined), number, _INDEX(0))
         return self.shuffle(vector, vector, [0] * LANES)
 
 
-def _compiles(operation: Any, result: Any, *accepted: Any) -> Callable[[Any], None]:
+_Writer: TypeAlias = Callable[[_Call], ir.Value | _Parts | None]
+
+
+def _compiles(
+    operation: object, result: types.Type, *accepted: type | tuple[type, ...]
+) -> Callable[[_Writer], None]:
     """Teach Numba an operation, by a function that writes its instructions."""
 
     @infer_global(operation)
     class Typing(AbstractTemplate):
-        def generic(self, kinds: Any, _: Any) -> Any:
+        def generic(self, kinds: Sequence[types.Type], _: object) -> Signature | None:
             fits = len(kinds) == len(accepted) and all(map(isinstance, kinds, accepted))
             return result(*map(types.unliteral, kinds)) if fits else None
 
-    def register(write: Callable[[_Call], Any]) -> None:
-        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def register(write: _Writer) -> None:
+        def lower(
+            context: BaseContext,
+            builder: ir.IRBuilder,
+            signature: Signature,
+            values: Sequence[ir.Value],
+        ) -> ir.Value:
             written = write(_Call(context, builder, signature.args, values))
             if isinstance(written, tuple):
                 return cgutils.make_anonymous_struct(builder, written)
@@ -120,7 +131,7 @@ def _compiles(operation: Any, result: Any, *accepted: Any) -> Callable[[Any], No
 
 
 @_compiles(lanes.fma, types.float64, types.Float, types.Float, types.Float)
-def _fma(call: _Call) -> Any:
+def _fma(call: _Call) -> ir.Value:
     return call.fma(*call.values)
 
 

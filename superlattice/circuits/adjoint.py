@@ -6,12 +6,10 @@ of `final_states.base`, and have a leading axis for a batch of measured quantiti
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from superlattice.arrays import ComplexArray, FloatArray
+from superlattice.arrays import ComplexArray, FloatArray, NumberArray
 from superlattice.circuits.steps import Mixer, ModeCircuit, Native, Preparation, Shuffle, Step
 from superlattice.errors import InputError
 from superlattice.native.instructions import GlobalX
@@ -63,7 +61,7 @@ class Dependence:
         interacts: Whether a parameter would make several atoms interact.
     """
 
-    gradients: Callable[[Sensitivity], Iterable[tuple[int, NDArray[Any]]]]
+    gradients: Callable[[Sensitivity], Iterable[tuple[int, NumberArray]]]
     leaks: bool = False
     interacts: bool = False
 
@@ -96,9 +94,9 @@ def require_exact_gradients(circuit: ModeCircuit, conserving: Callable[[], bool]
 
 def parameter_gradients(
     circuit: ModeCircuit, orbitals: ComplexArray, gradients: ComplexArray
-) -> dict[int, NDArray[Any]]:
+) -> dict[int, NumberArray]:
     """The gradients by each parameter, given those by the final orbitals."""
-    totals: dict[int, NDArray[Any]] = {}
+    totals: dict[int, NumberArray] = {}
     for sensitivity in _walk_back(circuit, orbitals, gradients):
         for number, gradient in sensitivity.step.dependence.gradients(sensitivity):
             totals[number] = totals[number] + gradient if number in totals else gradient

@@ -5,7 +5,6 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -60,7 +59,7 @@ class Apparatus:
         cls,
         sites: int | None,
         *,
-        shape: Any = None,
+        shape: int | Sequence[int] | None = None,
         scheme: str = "z2x2",
         statistics: str = "fermions",
         noise: NoiseModel | None = None,

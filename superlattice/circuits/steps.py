@@ -10,7 +10,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import BoolArray, ComplexArray, IntArray, Shape
+from superlattice.arrays import BoolArray, ComplexArray, IntArray, NumberArray, Shape
 from superlattice.circuits.gates.tolerance import EXACT
 from superlattice.compiling.cells.network import NEGLIGIBLE
 from superlattice.native.program import Program
@@ -54,7 +54,7 @@ class Mixer(Step):
 
     matrix: ComplexArray
     couplings: BoolArray
-    exponent: ComplexArray | None = None
+    exponent: NumberArray | None = None
 
     def apply(self, rows: ComplexArray) -> ComplexArray:
         """The step's action on the rows of its sites."""
@@ -146,7 +146,7 @@ def complete_unitary(columns: ComplexArray, positions: IntArray) -> ComplexArray
 def from_matrix(
     matrix: ComplexArray,
     couplings: BoolArray | None = None,
-    exponent: ComplexArray | None = None,
+    exponent: NumberArray | None = None,
     **fields: Any,
 ) -> Mixer | Shuffle:
     """The simplest step with this unitary matrix, allowing for further ``couplings``."""

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy
 
-from superlattice.arrays import Shape
+from superlattice.arrays import HamiltonianLike, Shape
 from superlattice.compiling.approximate.goals import Goal, Target
 from superlattice.compiling.approximate.shallow import shallow_cells
 from superlattice.compiling.cells.network import Network
@@ -23,7 +22,7 @@ from superlattice.native.program import Program
 
 
 def compile_evolution(
-    hamiltonian: Any,
+    hamiltonian: HamiltonianLike,
     time: float,
     *,
     shape: Sequence[int] | None = None,

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -70,7 +69,7 @@ def compile_permutation(
     return to_program(network, widened, scheme, buffer_columns=widened[1] - lattice[1])
 
 
-def as_permutation(value: Any, name: str) -> IntArray:
+def as_permutation(value: object, name: str) -> IntArray:
     """Check that every site number appears once."""
     moves = as_integers(value, name)
     if not moves.ndim or moves.squeeze().ndim > 2 or not moves.size:

@@ -6,10 +6,9 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import ComplexArray
+from superlattice.arrays import ComplexArray, MatrixLike
 from superlattice.compiling.approximate.goals import Goal, Target
 from superlattice.compiling.approximate.shallow import shallow_cells
 from superlattice.compiling.exact.bands import bandwidth, chain_cells
@@ -23,7 +22,7 @@ from superlattice.native.program import Program
 
 
 def compile_unitary(
-    unitary: ArrayLike,
+    unitary: MatrixLike,
     *,
     shape: Sequence[int] | None = None,
     max_infidelity: float | None = None,
@@ -64,7 +63,7 @@ def compile_unitary(
 
 
 def compile_separable(
-    vertical: ArrayLike, horizontal: ArrayLike, *, scheme: str = "z2x2"
+    vertical: MatrixLike, horizontal: MatrixLike, *, scheme: str = "z2x2"
 ) -> Program:
     """Compile ``kron(vertical, horizontal)`` on a 2D lattice, at a depth of at most rows + columns.
 
@@ -90,7 +89,7 @@ def compile_separable(
     return to_program(separable_cells(*map(chain_cells, factors)), shape, scheme)
 
 
-def nearest_unitary(matrix: ArrayLike) -> ComplexArray:
+def nearest_unitary(matrix: MatrixLike) -> ComplexArray:
     """The unitary closest to a square matrix in the Frobenius norm: its polar factor.
 
     Use it on a matrix that was rounded, for example by printing. It warns if the matrix is further

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 from superlattice.arrays import Shape
 from superlattice.errors import InputError
@@ -15,10 +15,13 @@ from superlattice.progress import with_progress
 FORMAT = "superlattice.program"
 VERSION = 1
 
+Document: TypeAlias = dict[str, Any]
+"""A JSON object, whose values are checked as they are read."""
+
 _Read = TypeVar("_Read")
 
 
-def write(pulses: Pulses, details: dict[str, Any], intended: tuple[Pulses, float] | None) -> str:
+def write(pulses: Pulses, details: Document, intended: tuple[Pulses, float] | None) -> str:
     """JSON text with one instruction per line. Optional fields are left out when they are zero."""
     header = {"format": FORMAT, "version": VERSION, "shape": pulses.shape}
     header |= {name: value for name, value in details.items() if value or name == "global_phase"}
@@ -34,7 +37,7 @@ def _listed(pulses: Pulses) -> str:
     return "[\n" + ",\n".join(json.dumps(_record(each)) for each in instructions) + "\n]"
 
 
-def _record(instruction: Instruction) -> dict[str, Any]:
+def _record(instruction: Instruction) -> Document:
     if isinstance(instruction, LocalZ):
         return {"op": "local_z", "angles": instruction.angles.tolist()}
     return {
@@ -45,13 +48,13 @@ def _record(instruction: Instruction) -> dict[str, Any]:
     }
 
 
-def read(text: str | bytes) -> tuple[Pulses, dict[str, Any], tuple[Pulses, float] | None]:
+def read(text: str | bytes) -> tuple[Pulses, Document, tuple[Pulses, float] | None]:
     """What `write` takes, from the contents of a file."""
     return read_document(text, FORMAT, VERSION, _read_program)
 
 
 def read_document(
-    text: str | bytes, format_name: str, newest: int, convert: Callable[[dict[str, Any]], _Read]
+    text: str | bytes, format_name: str, newest: int, convert: Callable[[Document], _Read]
 ) -> _Read:
     """Parse one of our JSON files, check its format and version, and ``convert`` its fields."""
     kind = f"{format_name.removeprefix('superlattice.')} file"
@@ -80,8 +83,8 @@ def read_document(
         raise InputError(f"Cannot read the {kind}: {error}") from None
 
 
-def _as_record(fields: list[tuple[str, Any]]) -> dict[str, Any]:
-    record: dict[str, Any] = {}
+def _as_record(fields: list[tuple[str, object]]) -> Document:
+    record: Document = {}
     for name, value in fields:
         if name in record:
             raise InputError(f"the field {name!r} is given twice.")
@@ -89,7 +92,7 @@ def _as_record(fields: list[tuple[str, Any]]) -> dict[str, Any]:
     return record
 
 
-def field(record: Any, name: str, kind: type = object) -> Any:
+def field(record: object, name: str, kind: type = object) -> Any:
     """A field that must be there."""
     if not isinstance(record, dict):
         raise InputError(f"expected an object with the field {name!r}, not {record!r:.60}.")
@@ -101,8 +104,8 @@ def field(record: Any, name: str, kind: type = object) -> Any:
 
 
 def _read_program(
-    document: dict[str, Any],
-) -> tuple[Pulses, dict[str, Any], tuple[Pulses, float] | None]:
+    document: Document,
+) -> tuple[Pulses, Document, tuple[Pulses, float] | None]:
     shape, intended = as_shape(field(document, "shape", list)), None
     if (record := document.get("intended")) is not None:
         intended = (
@@ -113,7 +116,7 @@ def _read_program(
     return _read_pulses(document, shape), details, intended
 
 
-def _read_pulses(document: dict[str, Any], shape: Shape) -> Pulses:
+def _read_pulses(document: Document, shape: Shape) -> Pulses:
     instructions = []
     records = field(document, "instructions", list)
     for index, record in enumerate(with_progress(records, len(records), "reading")):
@@ -124,7 +127,7 @@ def _read_pulses(document: dict[str, Any], shape: Shape) -> Pulses:
     return Pulses.of(shape, instructions)
 
 
-def _read_details(document: dict[str, Any], shape: Shape) -> dict[str, Any]:
+def _read_details(document: Document, shape: Shape) -> Document:
     buffer_columns = as_integer(document.get("buffer_columns", 0), "buffer_columns")
     if buffer_columns >= shape[-1]:
         raise InputError(f"buffer_columns is {buffer_columns}, too many for shape {shape}.")
@@ -138,7 +141,7 @@ def _read_details(document: dict[str, Any], shape: Shape) -> dict[str, Any]:
     }
 
 
-def _read_instruction(record: Any) -> Instruction:
+def _read_instruction(record: object) -> Instruction:
     op = field(record, "op")
     if op == "global_x":
         return GlobalX(*(field(record, name) for name in ("angle", "parity", "axis")))

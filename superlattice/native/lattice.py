@@ -8,9 +8,16 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from superlattice.arrays import BoolArray, ComplexArray, FloatArray, IntArray, Shape, frozen
+from superlattice.arrays import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    IntArray,
+    NumberArray,
+    Shape,
+    frozen,
+)
 from superlattice.errors import InputError
 from superlattice.inputs import as_integer, as_numbers
 from superlattice.limits import MAX_SITES
@@ -50,7 +57,7 @@ def require_fit(given: Shape, shape: Shape, name: str, advice: str = "") -> None
         )
 
 
-def shape_of(array: NDArray[Any], name: str) -> Shape:
+def shape_of(array: NumberArray, name: str) -> Shape:
     """The lattice that an array stands for. Beyond two axes, those of length 1 are dropped."""
     lengths = array.shape if array.ndim <= 2 else array.squeeze().shape or (1,)
     if len(lengths) not in (1, 2) or not array.size:
@@ -101,7 +108,7 @@ def one_atom_states(places: IntArray, sites: int) -> ComplexArray:
     return states
 
 
-def as_columns(value: Any, shape: Shape, name: str) -> NDArray[Any]:
+def as_columns(value: object, shape: Shape, name: str) -> NumberArray:
     """One state or a batch of them as a (sites, batch) array, in the precision in which it came."""
     array, sites = as_numbers(value, name), math.prod(shape)
     if array.ndim > 1 and array.squeeze().ndim <= 1 and array.size == sites:  # such as (1, sites)

@@ -140,7 +140,7 @@ class Program:
         contents = [(array + 0.0).tobytes() for array in angles]  # adding zero removes -0.0
         return hash((self.shape, self._pulses.kinds.tobytes(), *contents, self.global_phase))
 
-    def _summary(self) -> dict[str, Any]:
+    def _summary(self) -> dict[str, object]:
         extras = {name: value for name, value in self._details().items() if value}
         extras.pop("global_phase", None)
         extras |= {"compensated": True} if self._intended else {}
@@ -155,7 +155,7 @@ class Program:
         return f"<table><caption>Program</caption><tr>{names}</tr><tr>{values}</tr></table>"
 
 
-def as_program(value: Any) -> Program:
+def as_program(value: object) -> Program:
     """Check that an argument is a program."""
     if not isinstance(value, Program):
         raise TypeError(

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
-from numpy.typing import ArrayLike
-
-from superlattice.arrays import Seed
+from superlattice.arrays import MatrixLike, Seed
 from superlattice.inputs import as_generator
 from superlattice.native.hardware.calibration import Calibration, errors_in
 from superlattice.native.program import Program, as_program, intended_program, is_compensated
@@ -60,7 +58,7 @@ def error_budget(
     program: Program,
     noise: NoiseModel,
     *,
-    target: ArrayLike | None = None,
+    target: MatrixLike | None = None,
     samples: int = 100,
     seed: Seed = None,
 ) -> ErrorBudget:
@@ -89,7 +87,7 @@ def error_budget(
     """
     model, rng = as_noise(noise), as_generator(seed)
 
-    def error(under: NoiseModel, ideal: ArrayLike | None = None) -> float:
+    def error(under: NoiseModel, ideal: MatrixLike | None = None) -> float:
         return infidelity(program, under, target=ideal, samples=samples, seed=rng).mean
 
     base = NoiseModel(crosstalk=model.crosstalk, calibration=model.calibration)

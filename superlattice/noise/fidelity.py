@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from superlattice.acceleration.threads import map_in_threads, waited_for
-from superlattice.arrays import ComplexArray, FloatArray, Seed
+from superlattice.arrays import ComplexArray, FloatArray, MatrixLike, Seed
 from superlattice.errors import InputError
 from superlattice.inputs import as_generator, as_integer, as_unit_vector
 from superlattice.limits import MAX_DENSE_SITES
@@ -46,7 +46,7 @@ def infidelity(
     program: Program,
     noise: NoiseModel | None = None,
     *,
-    target: ArrayLike | None = None,
+    target: MatrixLike | None = None,
     samples: int = 100,
     states: ArrayLike | None = None,
     seed: Seed = None,
@@ -92,7 +92,7 @@ def infidelity(
     return Infidelity(float(errors.mean()), float(errors.std(ddof=1) / math.sqrt(count)))
 
 
-def _as_ideal(target: ArrayLike, sites: int) -> Matrix:
+def _as_ideal(target: MatrixLike, sites: int) -> Matrix:
     matrix = as_target(target, "target")
     if matrix.shape[0] != sites:
         raise InputError(f"target has shape {matrix.shape}, but the program has {sites} sites.")

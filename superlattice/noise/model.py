@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from superlattice.errors import InputError
 from superlattice.inputs import as_real
@@ -76,7 +75,7 @@ class NoiseModel:
 NOISELESS = NoiseModel()
 
 
-def as_noise(value: Any) -> NoiseModel:
+def as_noise(value: object) -> NoiseModel:
     """Check a ``noise`` argument. None is no noise."""
     if value is not None and not isinstance(value, NoiseModel):
         raise TypeError(

@@ -4,13 +4,11 @@ import cmath
 import functools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from superlattice.acceleration.threads import watched
-from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, NumberArray
 from superlattice.errors import InputError
 from superlattice.limits import MAX_BOSONS, orbitals_fit, require_images
 from superlattice.native.kernels.paths import arrivals
@@ -34,7 +32,6 @@ from superlattice.simulating.final_states.one_atom import OneAtom
 from superlattice.simulating.final_states.permanents import require_few_bosons
 from superlattice.simulating.final_states.placed import PlacedAtoms
 from superlattice.simulating.loading import Loading
-from superlattice.simulating.measuring.quantities import Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,19 +65,12 @@ class Experiment:
         if not self.are_qubits:
             raise InputError(f"{what} is not supported. {NO_QUBITS}")
 
-    def measure(
-        self, quantities: Sequence[Quantity], samples: int, rng: np.random.Generator
-    ) -> list[Any]:
-        """Some quantities, all under the same ``samples`` realisations of the noise."""
-        means: list[Any] = [0] * len(quantities)
-        for (state,), count in self.states(samples, rng):
-            for index, quantity in enumerate(quantities):
-                means[index] += quantity.linear(state) * (count / samples)
-        return [quantity.finish(mean) for quantity, mean in zip(quantities, means, strict=True)]
-
     def average(
-        self, measure: Callable[[Sequence[AtomState]], Any], samples: int, rng: np.random.Generator
-    ) -> NDArray[Any]:
+        self,
+        measure: Callable[[Sequence[AtomState]], Sequence[object]],
+        samples: int,
+        rng: np.random.Generator,
+    ) -> NumberArray:
         """An array that is linear in the components' states, over realisations of the noise."""
         ends = self.states(samples, rng)
         return np.asarray(sum(np.array(measure(end)) * (count / samples) for end, count in ends))

@@ -4,13 +4,20 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from superlattice.arrays import ComplexArray, FloatArray, NumberArray, frozen
+from superlattice.arrays import (
+    ComplexArray,
+    FloatArray,
+    HamiltonianLike,
+    MatrixLike,
+    NumberArray,
+    frozen,
+)
 from superlattice.errors import InputError
 from superlattice.inputs import as_choice, as_hermitian, as_real, as_square, tolerance_of
 from superlattice.linear_algebra.spectra import diagonalise
@@ -61,7 +68,7 @@ class GaussianState:
     statistics: str
 
     def __init__(
-        self, density_matrix: ArrayLike, *, statistics: str = "fermions", nearest: bool = False
+        self, density_matrix: MatrixLike, *, statistics: str = "fermions", nearest: bool = False
     ) -> None:
         given = as_square(density_matrix, "density_matrix")
         matrix = given.astype(complex if given.dtype.kind == "c" else float)
@@ -129,7 +136,7 @@ class SpinMixture:
         [[[0, 1], [1, 1]]]
     """
 
-    components: tuple[Any, ...]
+    components: tuple[ArrayLike | GaussianState, ...]
     summed: bool
 
     def __init__(self, *components: ArrayLike | GaussianState, summed: bool = False) -> None:
@@ -142,7 +149,7 @@ Atoms: TypeAlias = ArrayLike | GaussianState | SpinMixture
 
 
 def thermal_state(
-    hamiltonian: ArrayLike,
+    hamiltonian: HamiltonianLike,
     temperature: float,
     *,
     chemical_potential: float | None = None,

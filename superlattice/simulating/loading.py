@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from superlattice.native.program import Program
 from superlattice.simulating.gases import (
     EXCHANGE_SIGNS,
     NO_ATOMS,
+    Atoms,
     GaussianState,
     SpinMixture,
     as_statistics,
@@ -81,7 +81,7 @@ class Loading:
 
 
 def as_loadings(
-    atoms: Any, program: Program, statistics: str | None, indistinguishability: float = 1.0
+    atoms: Atoms, program: Program, statistics: str | None, indistinguishability: float = 1.0
 ) -> tuple[Loading, ...]:
     """Check an ``occupations`` argument, and give the loading of each spin component."""
     components = atoms.components if isinstance(atoms, SpinMixture) else (atoms,)
@@ -103,12 +103,12 @@ def as_visibility(value: float) -> float:
     return visibility
 
 
-def as_counts(value: Any, name: str, program: Program) -> IntArray:
+def as_counts(value: object, name: str, program: Program) -> IntArray:
     """Check a whole number of atoms for each site of a program, and flatten it."""
     return as_integers(_as_means(value, name, program), name)
 
 
-def _as_loading(atoms: Any, program: Program, statistics: str, visibility: float) -> Loading:
+def _as_loading(atoms: Atoms, program: Program, statistics: str, visibility: float) -> Loading:
     if isinstance(atoms, GaussianState):
         if len(atoms.orbitals) != program.sites:
             raise InputError(
@@ -136,7 +136,7 @@ def _as_loading(atoms: Any, program: Program, statistics: str, visibility: float
     return Loading(means, statistics, visibility)
 
 
-def _as_means(value: Any, name: str, program: Program) -> FloatArray:
+def _as_means(value: object, name: str, program: Program) -> FloatArray:
     means = as_reals(value, name)
     advice = " It is the number of atoms on each site, as in [1, 0, 1]."
     if program.buffer_columns:

@@ -6,12 +6,11 @@ import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from superlattice.arrays import ComplexArray, FloatArray, IntArray, Seed
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, NumberArray, Seed
 from superlattice.errors import InputError
 from superlattice.inputs import as_generator, as_integer, as_numbers
 from superlattice.limits import require_dense
@@ -218,7 +217,7 @@ def density_correlations(
                [0.5, 1.5]])
     """
 
-    def correlations(states: Sequence[AtomState]) -> Any:
+    def correlations(states: Sequence[AtomState]) -> list[list[FloatArray]]:
         return [
             [
                 a.correlations() if a is b else np.outer(a.occupations(), b.occupations())
@@ -316,7 +315,7 @@ def _is_resolved(atoms: Atoms) -> bool:
     return isinstance(atoms, SpinMixture) and not atoms.summed
 
 
-def _as_seen(values: NDArray[Any], atoms: Atoms, axis: int = 0) -> NDArray[Any]:
+def _as_seen(values: NumberArray, atoms: Atoms, axis: int = 0) -> NumberArray:
     """Add up the spin components along an axis, unless the camera tells them apart."""
     if _is_resolved(atoms):
         return values
@@ -324,14 +323,21 @@ def _as_seen(values: NDArray[Any], atoms: Atoms, axis: int = 0) -> NDArray[Any]:
 
 
 def _average(
-    experiment: Experiment, measure: Callable[[Sequence[AtomState]], Any], samples: int, seed: Seed
-) -> NDArray[Any]:
+    experiment: Experiment,
+    measure: Callable[[Sequence[AtomState]], Sequence[object]],
+    samples: int,
+    seed: Seed,
+) -> NumberArray:
     runs = as_integer(samples, "samples", minimum=1)
     return experiment.average(measure, runs, as_generator(seed))
 
 
 def _experiment(
-    program: Program, atoms: Atoms, statistics: str | None, noise: Any, visibility: float = 1.0
+    program: Program,
+    atoms: Atoms,
+    statistics: str | None,
+    noise: NoiseModel | None,
+    visibility: float = 1.0,
 ) -> Experiment:
     loadings = as_loadings(atoms, as_program(program), statistics, visibility)
     return Experiment(program, loadings, as_noise(noise))

@@ -163,14 +163,24 @@ print(abs(sl.Program(100, [sl.GlobalX(3.141592653589793, 0)]).unitary()[0, 1]))
     assert float(python(code, tmp_path)) == pytest.approx(1)
 
 
-def test_without_the_jit_python_runs_the_kernels(tmp_path):
-    shots = """
+def test_without_the_jit_python_runs_every_kernel_to_the_same_results(tmp_path):
+    code = """
 import numpy as np, superlattice as sl
-splitter = sl.Program(2, [sl.GlobalX(np.pi / 2, 0)])
+mixer, loaded = sl.compile_unitary(sl.targets.dft(5), scheme="robust"), [1, 1, 0, 1, 0]
+order = np.random.default_rng(0).permutation(9).reshape(3, 3)
 for statistics in ("bosons", "fermions"):
-    print(set(sl.sample(splitter, [1, 1], statistics=statistics, shots=20, seed=0).max(1).tolist()))
+    print(sl.sample(mixer, loaded, statistics=statistics, shots=9, seed=0).tolist())
+print(f"{sl.outcome_probability(mixer, [2, 1, 0, 0, 0], loaded, statistics='bosons'):.9f}")
+for program in (
+    mixer,
+    sl.compile_permutation(order, routing="greedy"),
+    sl.compile_slater(sl.targets.dft(5)[:, :2]),
+    sl.compile_evolution(sl.targets.hopping(6), 0.3, max_infidelity=1e-3),
+    sl.compile_unitary(sl.targets.dft(26)),
+):
+    print(program.resources, abs(program.unitary()[0]).round(6).tolist())
 """
-    assert python(shots, tmp_path, NUMBA_DISABLE_JIT="1") == "{2}\n{1}\n"
+    assert python(code, tmp_path, NUMBA_DISABLE_JIT="1") == python(code, tmp_path)
 
 
 def every_operation(slots, real, number):

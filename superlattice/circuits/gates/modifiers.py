@@ -3,15 +3,13 @@
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from superlattice import targets
 from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import ComplexArray
+from superlattice.arrays import ComplexArray, NumberArray
 from superlattice.circuits.gates import operations as ops
 from superlattice.circuits.gates.qubit_matrices import (
     apply_gate,
@@ -106,7 +104,7 @@ def _controlled_gate(
     start = int("".join(map(str, bits)), 2) * len(gate.matrix)
     block = slice(start, start + len(gate.matrix))
 
-    def embedded(matrix: NDArray[Any], elsewhere: float) -> ComplexArray:
+    def embedded(matrix: NumberArray, elsewhere: float) -> ComplexArray:
         whole = np.diag(np.full(2 ** len(sites), elsewhere, dtype=complex))
         whole[block, block] = matrix
         return whole
@@ -131,7 +129,7 @@ def qubit_matrix(operations: Sequence[ops.Operation], sites: Sequence[int]) -> C
     return product
 
 
-def _matrix(op: ops.Operation) -> NDArray[Any]:
+def _matrix(op: ops.Operation) -> NumberArray:
     match op:
         case ops.QubitGate():
             return op.matrix
@@ -155,11 +153,11 @@ def _matrix(op: ops.Operation) -> NDArray[Any]:
     )
 
 
-def _dagger(matrices: NDArray[Any]) -> NDArray[Any]:
+def _dagger(matrices: NumberArray) -> NumberArray:
     return matrices.conj().swapaxes(-1, -2)
 
 
 def _after(
-    first: Callable[[NDArray[Any]], NDArray[Any]], pullback: ops.Pullback | None
+    first: Callable[[NumberArray], NumberArray], pullback: ops.Pullback | None
 ) -> ops.Pullback | None:
     return pullback and (lambda gradients: pullback(first(gradients)))

@@ -7,17 +7,16 @@ plugin's parameters, which it names by number.
 import sys
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 
-from superlattice.arrays import ComplexArray, FloatArray, Shape
+from superlattice.arrays import ComplexArray, FloatArray, NumberArray, Shape
 from superlattice.native.instructions import GlobalX
 from superlattice.native.program import Program
 from superlattice.simulating.observables.words import Word
 
-Pullback: TypeAlias = Callable[[NDArray[Any]], tuple[int, NDArray[Any]]]
+Pullback: TypeAlias = Callable[[NumberArray], tuple[int, NumberArray]]
 """From the gradients by an operation's array to a parameter's number and the gradients by it."""
 
 
@@ -43,7 +42,7 @@ class QubitGate(Operation):
         rounding: What its entries may be off by, because its angles had few digits.
     """
 
-    matrix: NDArray[Any]
+    matrix: NumberArray
     slopes: Mapping[int, ComplexArray] = field(default_factory=dict)
     pullback: Pullback | None = None
     stays_diagonal: bool = False
@@ -54,7 +53,7 @@ class QubitGate(Operation):
 class ModeGate(Operation):
     """A one-atom unitary. Several atoms are fermions in the order of ``sites``."""
 
-    matrix: NDArray[Any]
+    matrix: NumberArray
     pullback: Pullback | None = None
 
 
@@ -62,7 +61,7 @@ class ModeGate(Operation):
 class Hopping(Operation):
     """The `ModeGate` of ``exp(-i hamiltonian time)``."""
 
-    hamiltonian: NDArray[Any]
+    hamiltonian: NumberArray
     time: float
 
 
@@ -131,14 +130,14 @@ class Reset(Operation):
 class BasisState(Operation):
     """Load an atom on each of the empty ``sites`` whose bit is 1."""
 
-    bits: NDArray[Any]
+    bits: NumberArray
 
 
 @dataclass(frozen=True, eq=False)
 class Orbitals(Operation):
     """Load one atom, or a Slater determinant, on empty sites: a column for each atom."""
 
-    columns: NDArray[Any]
+    columns: NumberArray
     pullback: Pullback | None = None
 
 
@@ -146,7 +145,7 @@ class Orbitals(Operation):
 class StateVector(Operation):
     """Prepare 2**n amplitudes on empty sites. They must be a basis state or hold one atom."""
 
-    vector: NDArray[Any]
+    vector: NumberArray
     pullback: Pullback | None = None
 
 

@@ -3,8 +3,6 @@
 Such numbers are moved to the nearest exact ones, since pulses can only be unitary.
 """
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -20,7 +18,7 @@ _TYPED = 1e-7  # what the entries of a matrix that was typed to eight digits may
 
 def near_unitary(value: ArrayLike, name: str) -> tuple[ComplexArray, float]:
     """The unitary that a matrix stands for, and how far its entries may be from what was meant."""
-    matrix: Any = as_square(value, name)
+    matrix = as_square(value, name)
     error = unitarity_error(matrix, name, at_least=_ACCEPTED)
     rounding = max(EXACT, 2 * precision_of(matrix))
     matrix = np.ascontiguousarray(matrix, dtype=complex)

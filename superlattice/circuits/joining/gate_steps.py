@@ -7,9 +7,8 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from superlattice.arrays import ComplexArray, Shape
+from superlattice.arrays import ComplexArray, NumberArray, Shape
 from superlattice.circuits.adjoint import Dependence, Sensitivity
 from superlattice.circuits.gates import operations as ops
 from superlattice.circuits.gates.qubit_matrices import changing_entries, one_atom_block
@@ -210,7 +209,7 @@ def _by_slopes(gate: ops.QubitGate, found: Sensitivity) -> list[tuple[int, Compl
     return gradients
 
 
-def _by_entries(pullback: ops.Pullback, found: Sensitivity) -> list[tuple[int, NDArray[Any]]]:
+def _by_entries(pullback: ops.Pullback, found: Sensitivity) -> list[tuple[int, NumberArray]]:
     by_block = found.by_block()
     states, size = bit_values(by_block.shape[1]), 2 ** by_block.shape[1]
     by_entry = np.zeros((len(by_block), size, size), dtype=complex)

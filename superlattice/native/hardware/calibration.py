@@ -188,7 +188,7 @@ def errors_in(lattice: Calibration) -> list[str]:
     return [name for name, found in zip(_MAPS, present, strict=True) if found]
 
 
-def as_calibration(value: Any, shape: Shape | None = None) -> Calibration:
+def as_calibration(value: object, shape: Shape | None = None) -> Calibration:
     """Check that an argument is a calibration, and that it is for a lattice of this shape."""
     if not isinstance(value, Calibration):
         raise TypeError(f"Expected a Calibration, not {type(value).__name__}.")
@@ -247,7 +247,7 @@ def _as_bonds(tunnelling: Any, shape: Shape) -> list[FloatArray]:
     ]
 
 
-def _as_factors(value: Any, shape: Shape, name: str, of: str = "site") -> FloatArray:
+def _as_factors(value: object, shape: Shape, name: str, of: str = "site") -> FloatArray:
     factors = as_reals(1.0 if value is None else value, name)
     if factors.ndim and not fits(factors.shape, shape) and factors.size + math.prod(shape):
         raise InputError(
@@ -275,7 +275,7 @@ def _as_offsets(value: ArrayLike | None, shape: Shape, timing: Timing) -> FloatA
     return frozen(np.array(offsets.reshape(shape) if offsets.ndim else np.full(shape, offsets)))
 
 
-def _from_document(document: dict[str, Any]) -> Calibration:
+def _from_document(document: file_format.Document) -> Calibration:
     known = {"format", "version", "shape", "stderr", *_TIMING, *_MAPS}
     if unknown := document.keys() - known:  # a misspelt map would otherwise count as no error
         raise InputError(f"the fields {sorted(unknown)} are unknown: they are {sorted(known)}.")

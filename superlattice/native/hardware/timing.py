@@ -2,9 +2,9 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.errors import InputError
@@ -29,12 +29,12 @@ class Timing:
         cls,
         axes: int,
         *,
-        tunnelling_rate: Any,
-        max_tilt: Any,
-        switching_time: Any,
-        hopping_sign: Any = 1,
-        clock_period: Any = 0.0,
-        tilt_resolution: Any = 0.0,
+        tunnelling_rate: ArrayLike,
+        max_tilt: object,
+        switching_time: object,
+        hopping_sign: object = 1,
+        clock_period: object = 0.0,
+        tilt_resolution: object = 0.0,
     ) -> "Timing":
         """Check a user's figures for a lattice with so many axes."""
         if np.ndim(tunnelling_rate) == 0:

@@ -14,7 +14,6 @@ upper). Well w has its factors and its places at 2w and 2w + 1 of their arrays.
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from superlattice.acceleration.jit import inlined
 from superlattice.acceleration.lanes import (
@@ -28,7 +27,7 @@ from superlattice.acceleration.lanes import (
     store,
     where_negative,
 )
-from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, NumberArray
 from superlattice.native.kernels.fusing import load_column
 
 
@@ -114,6 +113,6 @@ def _shear(factors: ComplexArray, well: int, first: Lanes, second: Lanes) -> tup
 
 
 @inlined
-def _pair(numbers: NDArray[Any], well: int) -> tuple[Any, Any]:
+def _pair(numbers: NumberArray, well: int) -> tuple[Any, Any]:
     # An unsigned index spares Numba its check for a negative one.
     return numbers[np.uint64(2 * well)], numbers[np.uint64(2 * well + 1)]

@@ -7,14 +7,12 @@ quantity by ``Re sum(W * dΦ)``.
 import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import scipy
-from numpy.typing import NDArray
 
 from superlattice.acceleration.threads import waited_for
-from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, NumberArray
 from superlattice.errors import InputError
 from superlattice.limits import require_narrow
 from superlattice.progress import with_progress
@@ -143,7 +141,7 @@ class OrbitalState(AtomState):
 
     exchange_sign: float
 
-    def __init__(self, orbitals: ComplexArray, counts: NDArray[Any], survival: float) -> None:
+    def __init__(self, orbitals: ComplexArray, counts: NumberArray, survival: float) -> None:
         self.orbitals, self.counts, self.survival = orbitals, counts, survival
         self.sites, self.atoms = len(orbitals), int(counts.sum())
 
@@ -187,7 +185,7 @@ class OrbitalState(AtomState):
         return self.gradient(square(observable))
 
 
-def _overlaps(left: NDArray[Any], right: NDArray[Any]) -> NDArray[Any]:
+def _overlaps(left: NumberArray, right: NumberArray) -> NumberArray:
     work = left.size * len(right)
     return np.asarray(waited_for(lambda: left @ right.conj().T, "correlations", work))
 

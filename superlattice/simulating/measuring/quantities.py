@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from superlattice.arrays import ComplexArray, FloatArray
+from superlattice.arrays import ComplexArray, FloatArray, NumberArray
 from superlattice.errors import InputError
+from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.final_states.base import AtomState, OrbitalState
 from superlattice.simulating.observables.words import (
     Observable,
@@ -32,8 +33,19 @@ class Quantity:
 
     linear: Callable[[AtomState], Any]
     finish: Callable[[Any], Any] = lambda mean: mean
-    gradient: Callable[[OrbitalState, Any], ComplexArray] | None = None
+    gradient: Callable[[OrbitalState, NumberArray], ComplexArray] | None = None
     conserving: Callable[[], bool] = lambda: True
+
+
+def measure(
+    experiment: Experiment, quantities: Sequence[Quantity], samples: int, rng: np.random.Generator
+) -> list[Any]:
+    """Some quantities, all under the same ``samples`` realisations of the noise."""
+    means = [0.0] * len(quantities)
+    for (state,), count in experiment.states(samples, rng):
+        for index, quantity in enumerate(quantities):
+            means[index] += quantity.linear(state) * (count / samples)
+    return [quantity.finish(mean) for quantity, mean in zip(quantities, means, strict=True)]
 
 
 def occupations(sites: Sequence[int]) -> Quantity:
@@ -60,7 +72,7 @@ def expectation(observable: Observable) -> Quantity:
 def variance(observable: Observable) -> Quantity:
     """The variance of an observable."""
 
-    def gradient(state: OrbitalState, cotangent: Any) -> ComplexArray:
+    def gradient(state: OrbitalState, cotangent: NumberArray) -> ComplexArray:
         of_mean_squared = 2 * state.expectation(observable) * state.gradient(observable)
         return np.asarray(
             cotangent.real * (state.second_moment_gradient(observable) - of_mean_squared)
@@ -85,7 +97,7 @@ def probabilities(sites: Sequence[int], bras: ComplexArray | None) -> Quantity:
             conserving=lambda: False,
         )
 
-    def gradient(state: OrbitalState, cotangent: Any) -> ComplexArray:
+    def gradient(state: OrbitalState, cotangent: NumberArray) -> ComplexArray:
         indices = np.flatnonzero(cotangent)
         indices = indices[np.bitwise_count(indices) <= state.atoms]
         patterns = bit_patterns(indices, len(sites)).tolist()
@@ -109,7 +121,7 @@ def density_matrix(sites: Sequence[int]) -> Quantity:
 def amplitudes(sites: Sequence[int]) -> Quantity:
     """One atom's amplitude on each of some sites."""
 
-    def gradient(state: OrbitalState, cotangent: Any) -> ComplexArray:
+    def gradient(state: OrbitalState, cotangent: NumberArray) -> ComplexArray:
         if state.atoms != 1:
             raise InputError(
                 f"A state can be differentiated for exactly one atom, not {state.atoms}. "

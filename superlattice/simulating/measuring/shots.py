@@ -6,12 +6,10 @@ sites are drawn together. Any other observable, and each X or Y term of a sum, g
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, NumberArray
 from superlattice.limits import require_narrow
 from superlattice.simulating.camera import Images, photograph
 from superlattice.simulating.experiment import Experiment
@@ -37,8 +35,8 @@ class ShotValue:
     ``pauli`` is a weighted word whose outcomes must go together with those of other such values.
     """
 
-    of_images: Callable[[Images], Any] | None = None
-    of_state: Callable[[AtomState, int, np.random.Generator], Any] | None = None
+    of_images: Callable[[Images], NumberArray] | None = None
+    of_state: Callable[[AtomState, int, np.random.Generator], NumberArray] | None = None
     pauli: tuple[Word, float] | None = None
 
 
@@ -86,7 +84,7 @@ def spectrum(observable: Observable) -> FloatArray:
 
 def take(
     experiment: Experiment, wanted: Sequence[ShotValue], shots: int, rng: np.random.Generator
-) -> list[NDArray[Any]]:
+) -> list[NumberArray]:
     """Each of the wanted values in each shot."""
     joint = [(index, r.pauli) for index, r in enumerate(wanted) if r.pauli is not None]
     if not any(flips_of(word) for _, (word, _) in joint):  # then the images hold them all
@@ -100,7 +98,7 @@ def take(
         wanted[index] = ShotValue()
 
     images: list[IntArray] = []
-    drawn: list[list[Any]] = [[] for _ in wanted]
+    drawn: list[list[NumberArray]] = [[] for _ in wanted]
     needs_images = any(value.of_images for value in wanted)
     if needs_images:
         experiment.require_images(shots)
