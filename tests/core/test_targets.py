@@ -1,8 +1,10 @@
+import networkx
 import numpy as np
 import pytest
 import scipy.linalg
 import scipy.sparse
 
+import superlattice as sl
 from superlattice import targets
 from tests.oracles import assert_close, hermitian
 
@@ -67,3 +69,14 @@ def test_tree_like():
 def test_bad_targets(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize("size", [5, 8])
+def test_the_centred_fractional_transform(size):
+    assert_close(sl.targets.fractional_dft(size, 1, centered=True), sl.targets.dft(size))
+
+
+def test_a_graph_as_a_hamiltonian():
+    graph = networkx.Graph([(2, 0, {"weight": 3.0}), (0, 1)])
+    adjacency = np.array([[0, 1, 3], [1, 0, 0], [3, 0, 0]])
+    assert_close(sl.targets.evolution(graph, 0.4), scipy.linalg.expm(-0.4j * adjacency))

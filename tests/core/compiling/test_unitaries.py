@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pytest
 import scipy.linalg
@@ -6,7 +8,15 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import superlattice as sl
-from tests.oracles import SCHEMES, assert_close, generators, haar, hermitian, replay, z_angles
+from tests.oracles import (
+    SCHEMES,
+    assert_close,
+    generators,
+    haar,
+    hermitian,
+    replay,
+    z_angles,
+)
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 
@@ -194,3 +204,10 @@ def test_the_2d_dft_has_depth_2l():
     expected = np.fft.fftshift(np.fft.ifft2(image, norm="ortho"))
     assert program.resources.depth == 24
     assert_close(sl.simulate(program, image.ravel()), expected.ravel())
+
+
+def test_nearest_unitary_warns_when_it_moves_a_matrix_far():
+    with warnings.catch_warnings(action="error"):
+        sl.nearest_unitary(haar(50).round(2))
+    with pytest.warns(UserWarning, match="imaginary part"):
+        sl.nearest_unitary(haar(6).real)

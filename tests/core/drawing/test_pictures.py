@@ -110,3 +110,14 @@ def test_a_label_stays_text(label):
 def test_the_wrong_picture_names_the_right_one(plot, program, message):
     with pytest.raises(ValueError, match=message):
         plot(program)
+
+
+@pytest.mark.parametrize("pulses", [[], [sl.GlobalX(np.pi, 0)], [sl.LocalZ([1.0])]])
+def test_pictures_of_degenerate_programs(pulses):
+    chain, plane = sl.Program(1, pulses), sl.Program((1, 1), pulses)
+    draw = sl.drawing
+    for plot in (draw.plot_mesh, draw.plot_pulses, draw.plot_angles, draw.plot_paths):
+        assert plot(chain).get_xlabel()
+    assert draw.plot_occupations(chain, [0]).images
+    assert draw.plot_passes(plane, [0]).collections
+    pyplot.close("all")

@@ -1,10 +1,13 @@
+import dataclasses
 import io
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from matplotlib import pyplot
 
 import superlattice as sl
 from superlattice.progress import with_progress
@@ -66,3 +69,32 @@ def test_a_fit_that_the_sweep_cannot_support():
         single.fit("crosstalk")
     with pytest.raises(ValueError, match="at least one program"):
         sl.sweep_infidelity([], NOISES)
+
+
+def sweep_with(floor, **options):
+    programs = [sl.compile_unitary(sl.targets.dft(size)) for size in (8, 12, 16)]
+    noises = [sl.NoiseModel(phase_sigma=s, loss_per_layer=floor) for s in (1e-4, 1e-3, 1e-2)]
+    return sl.sweep_infidelity(programs, noises, seed=0, **options)
+
+
+def test_a_fit_has_errors_marks_what_it_held_and_warns_of_a_floor():
+    with warnings.catch_warnings(action="error"):
+        law = sweep_with(0).fit(size_exponent=1)
+    assert 0 < abs(law.noise_exponent - 2) < 4 * law.stderr[2] < 0.1
+    assert (law.held, law.stderr[1], len(dataclasses.astuple(law))) == (("size_exponent",), 0, 3)
+    legend = sl.drawing.plot_sweep(sweep_with(0), fit=law).get_legend()
+    assert any("k = 1 (held)" in text.get_text() for text in legend.get_texts())
+    for floor in (1e-5, 1e-2):
+        with pytest.warns(UserWarning, match="floor"):
+            sweep_with(floor).fit()
+
+
+def test_shorthands_for_fits_executors_and_axes():
+    sweep, (_, axes) = sweep_with(0, executor=2), pyplot.subplots(2)
+    assert np.array_equal(sweep.mean, sweep_with(0).mean)
+    assert sl.drawing.plot_sweep(sweep, fit=True, ax=axes[:1]) is axes[0]
+    with pytest.raises(TypeError, match=r"axes\[0\]"):
+        sl.drawing.plot_sweep(sweep, ax=axes)
+    with pytest.raises(ValueError, match=r"concurrent\.futures"):
+        sweep_with(0, executor="dask")
+    pyplot.close("all")

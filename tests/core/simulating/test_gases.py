@@ -1,18 +1,24 @@
 """Gases, uncertain loading, partly identical atoms and spin, against sums over Fock space."""
 
-import collections
 import functools
 import itertools
 
 import numpy as np
-import perceval
 import pytest
 import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 
 import superlattice as sl
-from tests.oracles import STATISTICS, assert_close, assert_drawn_from, distribution, haar, hermitian
+from tests.examples import check, mixture
+from tests.oracles import (
+    STATISTICS,
+    assert_close,
+    assert_drawn_from,
+    distribution,
+    haar,
+    hermitian,
+)
 
 SPLITTER = sl.Program(2, [sl.GlobalX(np.pi / 2, 0)])
 
@@ -31,24 +37,6 @@ def gibbs(hamiltonian, temperature, potential, repulsion=0.0):
     total += repulsion * sum(x.T @ x @ y.T @ y for x, y in itertools.pairwise(a))
     state = scipy.linalg.expm(-total / temperature)
     return state / state.trace(), a
-
-
-def mixture(weighted):
-    chances = collections.Counter()
-    for weight, table in weighted:
-        for outcome, chance in table.items():
-            chances[outcome] += weight * chance
-    return chances
-
-
-def check(program, atoms, chances, **options):
-    outcomes, weights = np.array(list(chances)), np.array(list(chances.values()))
-    assert_close([sl.outcome_probability(program, atoms, o, **options) for o in outcomes], weights)
-    correlations = sl.density_correlations(program, atoms, **options)
-    assert_close(correlations, outcomes.T * weights @ outcomes)
-    assert_drawn_from(sl.sample(program, atoms, shots=20_000, seed=0, **options), chances)
-    options.pop("indistinguishability", None)
-    assert_close(sl.mean_occupations(program, atoms, **options), weights @ outcomes)
 
 
 @pytest.mark.parametrize("shape", [(4,), (2, 2)])
@@ -110,10 +98,6 @@ def test_means_are_right_for_an_interacting_state():
     assert_close(sl.one_body_density_matrix(program, sl.GaussianState(before)), after)
 
 
-def test_computed_occupations_may_be_off_by_rounding():
-    assert sl.sample(sl.Program(2), [-1e-17, 1 + 4e-16], shots=1).tolist() == [[0, 1]]
-
-
 def test_a_gas_under_noise():
     gas, program = sl.thermal_state(hermitian(3), 1, atoms=1.5), sl.compile_unitary(haar(3))
     noise = sl.NoiseModel(phase_sigma=0.1, loss_per_layer=0.05)
@@ -121,71 +105,6 @@ def test_a_gas_under_noise():
     expected = sl.density_correlations(program, gas, noise=noise, samples=2000, seed=1)
     assert_close(images.T @ images / 4000, expected, 0.03)
     assert abs(expected - sl.density_correlations(program, gas)).max() > 0.06
-
-
-@pytest.mark.parametrize("statistics", STATISTICS)
-@pytest.mark.parametrize("unitary", [haar(4), np.eye(4)[[2, 0, 3, 1]]])
-def test_uncertain_loading(statistics, unitary):
-    full = 1 if statistics == "fermions" else 2
-    chances = mixture(
-        (
-            (0.3 if x else 0.7) * (0.9 if y else 0.1),
-            distribution(unitary, [x, full, 0, y], statistics),
-        )
-        for x, y in np.ndindex(2, 2)
-    )
-    check(sl.compile_unitary(unitary), [0.3, full, 0, 0.9], chances, statistics=statistics)
-
-
-@pytest.mark.parametrize(("statistics", "coincidences"), [("bosons", 0.1), ("fermions", 0.9)])
-def test_hong_ou_mandel(statistics, coincidences):
-    bunched = (1 - coincidences) / 2
-    chances = {(1, 1): coincidences, (2, 0): bunched, (0, 2): bunched}
-    check(SPLITTER, [1, 1], chances, statistics=statistics, indistinguishability=0.8)
-
-
-@pytest.mark.parametrize("loaded", [[1, 1, 0, 1], [2, 0, 1, 0]])
-def test_against_perceval(loaded):
-    noise = perceval.NoiseModel(indistinguishability=0.7)
-    processor = perceval.Processor("SLOS", perceval.Unitary(haar(4)), noise=noise)
-    processor.with_input(perceval.BasicState(loaded))
-    chances = {tuple(state): p for state, p in processor.probs(precision=0)["results"].items()}
-    program = sl.compile_unitary(haar(4))
-    check(program, loaded, chances, statistics="bosons", indistinguishability=0.7)
-
-
-def test_partly_identical_fermions_are_fermions_with_internal_states():
-    shared, weighted = 0.6**0.5, []
-    for labels in itertools.product(*([0, own] for own in (1, 2, 3))):
-        loaded = np.zeros((4, 3), dtype=int)
-        loaded[labels, range(3)] = 1
-        weight = np.prod([1 - shared if label else shared for label in labels])
-        for outcome, p in distribution(
-            np.kron(np.eye(4), haar(3)), loaded.ravel(), "fermions"
-        ).items():
-            weighted.append((weight, {tuple(np.reshape(outcome, (4, 3)).sum(axis=0)): p}))
-    check(sl.compile_unitary(haar(3)), [1, 1, 1], mixture(weighted), indistinguishability=0.6)
-
-
-def test_spin():
-    program, up, down = sl.compile_unitary(haar(3)), [1, 1, 0], [0, 1, 0]
-    joint = distribution(np.kron(np.eye(2), haar(3)), up + down, "fermions")
-    summed = mixture((p, {tuple(np.add(o[:3], o[3:])): 1}) for o, p in joint.items())
-    check(program, sl.SpinMixture(up, down, summed=True), summed)
-    both, outcomes = sl.SpinMixture(up, down), np.array(list(joint))
-    assert_drawn_from(sl.sample(program, both, shots=5000, seed=0).reshape(-1, 6), joint)
-    weights = [sl.outcome_probability(program, both, o.reshape(2, 3)) for o in outcomes]
-    assert_close(weights, list(joint.values()))
-    correlations = sl.density_correlations(program, both).transpose(0, 2, 1, 3).reshape(6, 6)
-    assert_close(correlations, outcomes.T * weights @ outcomes)
-
-
-def test_spins_feel_the_same_noise():
-    program, twins = sl.Program(2, [sl.GlobalX(np.pi / 2, 0)]), sl.SpinMixture([1, 0], [1, 0])
-    images = sl.sample(program, twins, noise=sl.NoiseModel(tunnelling_sigma=3), shots=3000, seed=0)
-    assert abs((images[:, 0, 0] == images[:, 1, 0]).mean() - 0.75) < 0.03  # 0.5 if independent
-    pair = sl.SpinMixture([1, 0], [1, 0], summed=True)
-    assert not sl.sample(sl.Program(2), pair, parity=True).any()
 
 
 @pytest.mark.parametrize(
@@ -211,3 +130,32 @@ def test_spins_feel_the_same_noise():
 def test_refusals(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_particles_balance_holes_in_a_cold_insulator():
+    gas = sl.thermal_state(sl.targets.hopping(2), 0.01, atoms=1)
+    found = [sl.outcome_probability(sl.Program(2), gas, [n, n]) for n in (0, 1)]
+    assert_close(np.array(found) * np.exp(100), [1, 1])
+
+
+@pytest.mark.parametrize("decimals", [6, 8])
+def test_a_rounded_density_matrix_is_accepted(decimals):
+    filled = haar(60)[:, :30]
+    matrix = filled @ filled.conj().T
+    assert_close(
+        sl.GaussianState(matrix.round(decimals)).density_matrix, matrix, 10.0 ** (1 - decimals)
+    )
+
+
+@pytest.mark.parametrize("statistics", ["fermions", "bosons"])
+def test_a_measured_density_matrix_has_a_way_in(statistics):
+    gas = sl.thermal_state(sl.targets.hopping(6), 0, atoms=2, statistics=statistics)
+    readout, rng = sl.compile_readout(6), np.random.default_rng(0)
+    images = [sl.sample(program, gas, shots=2000, seed=rng) for program in readout.programs]
+    measured = readout.density_matrix(images).mean
+    with pytest.raises(ValueError, match="nearest=True"):
+        sl.GaussianState(measured, statistics=statistics)
+    state = sl.GaussianState(measured, statistics=statistics, nearest=True)
+    assert_close(state.occupations.sum(), measured.trace().real)
+    errors = [np.linalg.norm(m - gas.density_matrix) for m in (state.density_matrix, measured)]
+    assert errors[0] < errors[1]

@@ -1,23 +1,14 @@
 import numpy as np
-import pennylane as qml
 import pytest
 import scipy
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from pennylane.exceptions import DeviceError
-from qiskit import QuantumCircuit, transpile
-from qiskit.circuit.library import PauliEvolutionGate
-from qiskit.quantum_info import SparsePauliOp
 
-import pennylane_superlattice as ps
-import qiskit_superlattice as qs
 import superlattice as sl
-from superlattice.compiling.cells.mesh import depth_of
-from superlattice.compiling.exact.elimination import eliminate
 from superlattice.linear_algebra.exponentials import exponential
 from superlattice.linear_algebra.matrices import dense
+from tests.examples import assert_within, disordered, evolved
 from tests.oracles import (
-    SCHEMES,
     assert_close,
     errors_of,
     generators,
@@ -26,92 +17,6 @@ from tests.oracles import (
     permutation_matrix,
     replay,
 )
-
-shapes = st.tuples(st.integers(1, 5), st.integers(1, 5))
-
-
-def evolved(hamiltonian, time):
-    return scipy.linalg.expm(-1j * time * hamiltonian)
-
-
-def disordered(sites, strength=2.0):
-    rng = np.random.default_rng(0)
-    hops = rng.uniform(0.5, 1.5, sites - 1) * np.exp(1j * rng.normal(size=sites - 1))
-    diagonals = [hops, hops.conj(), strength * rng.uniform(-1, 1, sites)]
-    return scipy.sparse.diags_array(diagonals, offsets=[1, -1, 0])
-
-
-def assert_within(program, target, bound):
-    mean, worst = errors_of(program.unitary(), target)
-    assert mean <= bound
-    assert worst <= 10 * bound
-
-
-@given(generators, st.integers(5, 90), st.integers(1, 4), st.sampled_from(SCHEMES))
-def test_a_band_costs_four_times_its_width_and_never_more_than_elimination(
-    rng, sites, size, scheme
-):
-    unitary = np.eye(sites, dtype=complex)
-    for _ in range(2):
-        for start in range(rng.integers(size), sites - size, size + 1):
-            block = slice(start, start + size + 1)
-            unitary[block] = haar(size + 1, rng) @ unitary[block]
-    width = np.abs(np.subtract(*np.nonzero(unitary))).max()
-    program = sl.compile_unitary(unitary, scheme=scheme)
-    assert_close(program.unitary(), unitary)
-    assert program.resources.depth <= min(4 * width, depth_of(eliminate(unitary), (sites,)))
-
-
-@given(generators, shapes, st.sampled_from(SCHEMES))
-def test_any_unitary_and_any_slater_determinant_in_2d(rng, shape, scheme):
-    sites = int(np.prod(shape))
-    unitary, atoms = haar(sites, rng), rng.integers(sites + 1)
-    program = sl.compile_unitary(unitary, shape=shape, scheme=scheme)
-    assert_close(replay(program), unitary)
-    assert program.shape == shape
-    assert program.resources.depth <= 2 * sites
-    filled = replay(sl.compile_slater(unitary[:, :atoms], shape=shape, scheme=scheme))[:, :atoms]
-    assert_close(np.linalg.det(unitary[:, :atoms].conj().T @ filled), 1)
-
-
-def test_structure_keeps_its_shallow_route_in_2d():
-    plaquettes, grid = np.zeros((64, 64), dtype=complex), np.arange(64).reshape(8, 8)
-    for seed, block in enumerate(grid.reshape(4, 2, 4, 2).swapaxes(1, 2).reshape(16, 4)):
-        plaquettes[np.ix_(block, block)] = haar(4, seed)
-    shuffle = (
-        permutation_matrix(np.random.default_rng(0).permutation(64))
-        * haar(64)[0]
-        / abs(haar(64)[0])
-    )
-    rows = scipy.linalg.block_diag(*(haar(8, seed) for seed in range(8)))
-    for unitary, depth in [
-        (np.kron(haar(8), haar(8, 1)), 16),
-        (shuffle, 24),
-        (rows, 8),
-        (plaquettes, 8),
-    ]:
-        program = sl.compile_unitary(unitary, shape=(8, 8))
-        assert_close(program.unitary(), unitary)
-        assert program.resources.depth <= depth
-
-
-@pytest.mark.parametrize(("strength", "time"), [(0, 1), (3, -2), (400, 1), (1, 0)])
-def test_the_sparse_exponential(strength, time):
-    hamiltonian = disordered(400, strength)
-    found = exponential(scipy.sparse.csr_array(hamiltonian), time)
-    assert scipy.sparse.issparse(found)
-    assert_close(dense(found), evolved(hamiltonian.toarray(), time), 1e-12)
-
-
-def test_exact_evolution_is_as_deep_as_atoms_move():
-    chain = sl.targets.hopping(300)
-    for program in (sl.compile_evolution(chain, 1), sl.compile_unitary(evolved(chain, 1))):
-        assert_close(program.unitary(), evolved(chain, 1))
-        assert program.resources.depth <= 64
-    plane = scipy.sparse.kronsum(disordered(5), disordered(4)).toarray()
-    program = sl.compile_evolution(plane, 0.7, shape=(4, 5))
-    assert_close(replay(program), evolved(plane, 0.7))
-    assert program.resources.depth <= 9
 
 
 @pytest.mark.parametrize(
@@ -194,45 +99,6 @@ def test_infidelity_holds_approximation_and_noise_together():
     assert_close(found, 1 - abs(np.vdot(target[:, 3], leaky[:, 3])) ** 2)
 
 
-def test_both_plugins_take_a_bound():
-    hops = [(word, [site, site + 1], -0.5) for site in range(39) for word in ("XX", "YY")]
-    chain, backend = sl.targets.hopping(40), qs.SuperlatticeBackend(40, max_infidelity=1e-4)
-    programs = []
-    for gate in (
-        qs.HoppingEvolution(chain, 1.0),
-        PauliEvolutionGate(SparsePauliOp.from_sparse_list(hops, 40), 1.0),
-    ):
-        circuit = QuantumCircuit(40)
-        circuit.append(gate, range(40))
-        programs.append(qs.to_program(transpile(circuit, backend)))
-
-    @qml.qnode(qml.device("superlattice.sim", wires=40, max_infidelity=1e-4))
-    def walk(time):
-        qml.X(20)
-        terms = [p(site) @ p(site + 1) for site in range(39) for p in (qml.X, qml.Y)]
-        qml.evolve(-0.5 * qml.sum(*terms), time)
-        return ps.amplitudes()
-
-    for program in (*programs, ps.compile_program(walk)(1.0)):
-        assert_within(program, evolved(chain, 1), 1e-4)
-        assert program.resources.depth <= 8
-    assert_close(walk(1.0), program.unitary()[:, 20])
-    with pytest.raises(DeviceError, match="approximation"):
-        qml.grad(lambda time: qml.math.real(walk(time)[0]), argnums=0)(1.0)
-
-
-def test_a_bound_in_2d_after_a_preparation():
-    state, hamiltonian = haar(25)[0], hofstadter(5, 5)
-
-    @qml.qnode(qml.device("superlattice.sim", shape=(5, 5), max_infidelity=1e-3))
-    def circuit():
-        ps.ModeState(state, range(25))
-        ps.ModeUnitary(evolved(hamiltonian, 0.5), range(25))
-        return ps.amplitudes()
-
-    assert 1e-6 < 1 - abs(np.vdot(circuit(), evolved(hamiltonian, 0.5) @ state)) ** 2 < 3e-3
-
-
 def square(rows, columns):
     return scipy.sparse.kronsum(disordered(columns), sl.targets.hopping(rows))
 
@@ -270,20 +136,3 @@ def test_two_chains_share_a_depth_and_need_no_matrix_of_the_plane():
     assert errors_of(program.unitary(), evolved(hamiltonian.toarray(), 1))[0] < 1e-3
     large = sl.compile_evolution(square(200, 200), 1, shape=(200, 200), max_infidelity=1e-3)
     assert large.resources.depth <= 12
-
-
-def test_a_wall_does_not_make_a_hamiltonian_separable():
-    hamiltonian = hofstadter(4, 4) + np.diag(1e20 * (np.arange(16) < 4))
-    found = sl.compile_evolution(hamiltonian, 1, shape=(4, 4)).unitary()
-    assert_close(found[4:, 4:], evolved(hamiltonian[4:, 4:], 1))
-
-
-def test_a_bound_does_not_refuse_a_circuit_beyond_the_dense_limit():
-    circuit = QuantumCircuit(9000)
-    for first in (0, 8998):
-        circuit.iswap(first, first + 1)
-        circuit.append(qs.ModeUnitary(haar(2)), [first, first + 1])
-    assert (
-        qs.to_program(circuit, qs.SuperlatticeBackend(9000, max_infidelity=1e-3)).resources.depth
-        == 1
-    )

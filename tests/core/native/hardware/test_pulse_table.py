@@ -1,12 +1,16 @@
 import csv
+import dataclasses
 import io
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 import superlattice as sl
-from tests.oracles import assert_close, bonds, haar
+from tests.examples import TIMING, any_program, played
+from tests.oracles import assert_close, bonds, errors_of, generators, haar, play, replay
 
 APPARATUS = {"tunnelling_rate": 500.0, "max_tilt": 4000.0, "switching_time": 2e-5}
 
@@ -61,3 +65,25 @@ def test_durations():
 def test_bad_apparatus(name, value):
     with pytest.raises(ValueError, match=name):
         sl.pulse_table(sl.Program(2), **APPARATUS | {name: value})
+
+
+shapes = st.sampled_from([(1,), (2,), (5,), (6,), (1, 3), (3, 2), (3, 3)])
+signs = st.sampled_from([1, -1])
+
+
+@given(generators, shapes, signs)
+def test_the_table_is_right_for_either_sign_and_says_what_rounding_costs(rng, shape, sign):
+    program, even = any_program(shape, rng), sl.Calibration(shape, **TIMING, hopping_sign=sign)
+    assert_close(played(program, even), replay(program))
+    coarse = dataclasses.replace(even, clock_period=4e-6, tilt_resolution=30)
+    table = sl.pulse_table(program, calibration=coarse)
+    assert_close(table.rounding_infidelity, errors_of(play(table, coarse), replay(program))[0])
+    for values, step in ((table.starts, 4e-6), (table.durations, 4e-6), (table.tilts, 30)):
+        assert_close(values / step, np.round(values / step))
+    assert table.tilts.max(initial=0) <= 5e3
+
+
+def test_the_table_names_rows_and_columns_and_has_no_faint_light():
+    table = sl.pulse_table(sl.compile_separable(sl.targets.dft(16), sl.targets.dft(3)), **TIMING)
+    assert table.to_csv().splitlines()[0].endswith("tilt_row15_column2_Hz")
+    assert table.tilts[table.tilts > 0].min() > 1e-6

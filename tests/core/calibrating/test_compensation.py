@@ -1,0 +1,73 @@
+import dataclasses
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import superlattice as sl
+from tests.examples import TIMING, any_program, played, real
+from tests.oracles import SCHEMES, assert_close, errors_of, generators, haar, replay
+
+shapes = st.sampled_from([(1,), (2,), (5,), (6,), (1, 3), (3, 2), (3, 3)])
+signs = st.sampled_from([1, -1])
+
+
+@given(generators, st.integers(1, 20))
+def test_the_symmetric_scheme_needs_few_patterns_even_when_compensated(rng, sites):
+    program = sl.compile_unitary(haar(sites, rng), scheme="symmetric")
+    for each in (program, sl.compensate(program, real((sites,), rng))):
+        assert each.resources.z_layers <= each.resources.depth + 2
+
+
+@given(generators, shapes, signs, st.booleans())
+def test_composite_cells_are_compensated_exactly(rng, shape, sign, shuffle):
+    sites, lattice = int(np.prod(shape)), real(shape, rng, hopping_sign=sign)
+    target = np.eye(sites)[rng.permutation(sites)] if shuffle else haar(sites, rng)
+    program = sl.compile_unitary(target, shape=shape, scheme="composite")
+    compensated = sl.compensate(program, lattice)
+    assert_close(played(compensated, lattice), target, 1e-6)
+    assert sl.pulse_table(compensated, calibration=lattice).tilts.max(initial=0) <= 5e3
+    assert sl.infidelity(compensated, sl.NoiseModel(calibration=lattice)).mean < 1e-12
+    assert (
+        sl.Program.from_json(compensated.to_json())
+        == compensated
+        == sl.compensate(compensated, lattice)
+    )
+    assert compensated.resources.cells == program.resources.cells
+
+
+@given(generators, shapes, signs, st.sampled_from([0, 5e-6]))
+def test_errors_of_the_light_are_compensated_in_any_program(rng, shape, sign, clock):
+    program = (
+        any_program(shape, rng)
+        if not clock
+        else sl.compile_unitary(haar(int(np.prod(shape)), rng), shape=shape)
+    )
+    lattice = real(shape, rng, tunnelling=None, offsets=30, hopping_sign=sign, clock_period=clock)
+    assert_close(played(sl.compensate(program, lattice), lattice), replay(program), 1e-7)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "bound"), [*zip(SCHEMES, [2e-2, 2e-3, 1e-8, 2e-2], strict=True)]
+)
+def test_the_20_site_transform(scheme, bound):
+    lattice, target = real((20,), np.random.default_rng(0)), sl.targets.dft(20)
+    program = sl.compile_unitary(target, scheme=scheme)
+    assert errors_of(played(program, lattice), target)[0] > 0.5
+    assert errors_of(played(sl.compensate(program, lattice), lattice), target)[0] < bound
+
+
+def test_what_cannot_be_compensated():
+    program, lattice = sl.compile_unitary(haar(3)), sl.Calibration(3, **TIMING)
+    for call, message in (
+        (
+            lambda: sl.compensate(program, dataclasses.replace(lattice, offsets=[0, 0, 6e3])),
+            "max_tilt",
+        ),
+        (lambda: sl.compensate(program, dataclasses.replace(lattice, crosstalk=0.6)), "too strong"),
+        (lambda: sl.compensate(sl.Program(4), lattice), "shape"),
+        (lambda: sl.compensate(program, lattice).then(program), "Join the programs first"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            call()
