@@ -29,7 +29,7 @@ from superlattice.arrays import (
     frozen,
 )
 from superlattice.errors import InputError
-from superlattice.limits import MAX_DENSE_SITES, require_dense
+from superlattice.limits import require_dense
 
 _ROUNDINGS = 16  # what a few products of matrices add up to, in units of the last digit
 
@@ -89,8 +89,6 @@ def depends_on_time(value: object) -> bool:
 
 def from_operator(value: Any, name: str) -> Any:
     """The sparse matrix of another library's operator; anything else as it is."""
-    if type(value) is np.ndarray:
-        return value
     if depends_on_time(value):
         raise InputError(
             f"{name} depends on time, but one fixed matrix is needed here. Pass its matrix at the "
@@ -198,9 +196,6 @@ def as_square(value: Any, name: str) -> NumberArray:
 
 def as_unitary(value: Any, name: str) -> ComplexArray:
     """A unitary matrix, to the tolerance of its precision."""
-    ready = type(value) is np.ndarray and value.dtype == complex and value.ndim == 2
-    if ready and 0 < len(value) == value.shape[1] <= MAX_DENSE_SITES and _passes_probe(value):
-        return np.ascontiguousarray(value)  # a NaN would have shown
     matrix = as_square(value, name)
     unitarity_error(matrix, name)
     return np.ascontiguousarray(matrix, dtype=complex)
@@ -213,7 +208,8 @@ def unitarity_error(matrix: NumberArray, name: str, *, at_least: float = 0.0) ->
     """
     unitary = np.ascontiguousarray(matrix, dtype=complex)
     # The probe costs O(N^2). Only a suspect pays for the O(N^3) product.
-    if _passes_probe(unitary):
+    probe = _probe(len(unitary))
+    if _echo(read_only(unitary), probe, -probe) <= 1e-24:
         return 0.0
     tolerance, deviation = max(tolerance_of(matrix), at_least), deviation_from_isometry(unitary)
     if not deviation <= tolerance:
@@ -307,12 +303,6 @@ def deviation_from_isometry(columns: ComplexArray) -> float:
 def read_only(array: NumberArray) -> NumberArray:
     """A read-only view, so that a kernel cannot alter the array and is compiled only once."""
     return frozen(array.view())
-
-
-def _passes_probe(matrix: ComplexArray) -> bool:
-    """Whether U†U leaves one irregular vector as it is, to rounding."""
-    probe = _probe(len(matrix))
-    return _echo(read_only(np.ascontiguousarray(matrix)), probe, -probe) <= 1e-24
 
 
 @functools.lru_cache(maxsize=16)

@@ -23,31 +23,3 @@ from superlattice.simulating.experiment import Experiment
 from superlattice.simulating.final_states.base import draw
 from superlattice.simulating.measuring import quantities, shots
 from superlattice.simulating.observables import words
-
-__all__ = [
-    "Apparatus",
-    "Experiment",
-    "Images",
-    "InputError",
-    "NativeCircuit",
-    "UnmatchedHopError",
-    "UnsupportedCircuitError",
-    "adjoint",
-    "arrays",
-    "as_program",
-    "as_scheme",
-    "as_shape",
-    "definitions",
-    "draw",
-    "hopping_form",
-    "inputs",
-    "limits",
-    "modifiers",
-    "near_unitary",
-    "operations",
-    "quantities",
-    "qudit",
-    "shots",
-    "with_progress",
-    "words",
-]

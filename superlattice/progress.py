@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sized
 from typing import Any, Self, TypeVar
 
 _Item = TypeVar("_Item")
@@ -49,8 +49,9 @@ class Bar:
             )
 
 
-def with_progress(items: Iterable[_Item], total: int, description: str) -> Iterable[_Item]:
-    """The same items, under a bar that counts them."""
+def with_progress(items: Iterable[_Item], description: str, total: int = 0) -> Iterable[_Item]:
+    """The same items, under a bar that counts them. Those without a length need a ``total``."""
+    total = len(items) if isinstance(items, Sized) else total
     return _counted(items, total, description) if total > 1 and is_watched() else items
 
 

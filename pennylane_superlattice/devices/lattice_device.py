@@ -100,10 +100,8 @@ class LatticeDevice(Device):
         options = execution_config.device_options if execution_config else {}
         plan = options.get(plans.PLAN, plans.Plan(allowed.NO_METHOD, "numpy"))
         self.track(batches=1)
-        tapes, execute = (
-            with_progress(circuits, len(circuits), "circuits"),
-            uncompiled(self._execute),
-        )
+        tapes = with_progress(circuits, "circuits")
+        execute = uncompiled(self._execute)
         return tuple(execute(tape, plan) for tape in tapes)
 
     def _execute(
@@ -117,8 +115,7 @@ class LatticeDevice(Device):
         if (batches := tape.batches()) is None:
             return _nested(plan.evaluate(tape, tape.values, self, method), tape)
         runs = [
-            plan.evaluate(tape, values, self, method)
-            for values in with_progress(batches, len(batches), "batch")
+            plan.evaluate(tape, values, self, method) for values in with_progress(batches, "batch")
         ]
         return _nested([qml.math.stack(results) for results in zip(*runs, strict=True)], tape)
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import autograd
 import numpy as np
 from autograd.extend import defjvp_argnums, defvjp_argnums, primitive
-from autograd.tracer import isbox
+from autograd.tracer import getval, isbox
 from pennylane.typing import Result, TensorLike
 
 from pennylane_superlattice.gradients.derivatives import Derivative, Tensors
@@ -17,9 +17,8 @@ is_traced = isbox
 def evaluate(job: Job, traced: Tensors) -> list[Result]:
     """A job's results, which autograd can differentiate."""
     job.expected = job.traced
-    outputs = job.arrays_of(
-        job.run(job.values_with(dict(zip(job.traced, map(_value, traced), strict=True))))
-    )
+    known = [np.asarray(getval(tensor)) for tensor in traced]
+    outputs = job.arrays_of(job.run(job.values_with(dict(zip(job.traced, known, strict=True)))))
     results, smooth = list(outputs), job.inexact_outputs
     if traced and smooth:  # autograd cannot hold integers, so the results are attached afterwards
         if len(results) == 1:  # it is needed, so there is no reason to wait
@@ -29,10 +28,6 @@ def evaluate(job: Job, traced: Tensors) -> list[Result]:
         for position, index in enumerate(smooth):
             results[index] = attached[position]
     return job.with_tables(results, traced=False)
-
-
-def _value(tensor: TensorLike) -> TensorLike:
-    return np.asarray(autograd.tracer.getval(tensor))
 
 
 @primitive

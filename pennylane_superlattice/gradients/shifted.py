@@ -1,8 +1,9 @@
 """Derivatives of any order from runs at shifted parameters: shift rules and finite differences."""
 
+import functools
 import itertools
 import math
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
@@ -39,13 +40,13 @@ class ShiftedRuns:
         self._values, self._width = [value.copy() for value in values], len(own)
         self._means = {index: len(own) + number for number, index in enumerate(variances)}
         self._runs: dict[frozenset[tuple[int, float]], list[Result]] = {}
-        self._rules: dict[tuple[int, int], Rule] = {}
+        self._rule = functools.cache(self._new_rule)
 
     def along(self, directions: Sequence[_Arrays], used: Sequence[int]) -> Values:
         """The derivative of some results along all the directions in turn."""
         moves = [[(i, float(t.real)) for i, t in own.items() if t.real] for own in directions]
         totals: list[Result] = [0.0] * len(used)
-        terms = with_progress(itertools.product(*moves), math.prod(map(len, moves)), "shifting")
+        terms = with_progress(itertools.product(*moves), "shifting", math.prod(map(len, moves)))
         for term in terms:
             indices, weights = zip(*term, strict=True)
             for position, output in enumerate(used):
@@ -59,7 +60,7 @@ class ShiftedRuns:
     ) -> Values:
         """The gradient of ``Re Σ cotangents · along(directions)``."""
         gradients = []
-        for index in with_progress(by, len(by), "shifting parameters"):
+        for index in with_progress(by, "shifting parameters"):
             slopes = self.along([*directions, {index: np.ones(())}], list(cotangents))
             total = sum(map(np.sum, map(np.multiply, cotangents.values(), slopes)))
             gradients.append(
@@ -81,7 +82,7 @@ class ShiftedRuns:
     def _by_rules(self, indices: Sequence[int], row: int, column: int) -> Result:
         total = 0.0
         for terms in itertools.product(*(self._rule(index, len(indices)) for index in indices)):
-            shifts: dict[int, float] = Counter()  # type: ignore[assignment]
+            shifts: dict[int, float] = defaultdict(float)
             for index, (_, shift) in zip(indices, terms, strict=True):
                 shifts[index] += shift
             total += math.prod(weight for weight, _ in terms) * self._linear(shifts, row, column)
@@ -102,11 +103,6 @@ class ShiftedRuns:
                 values[index] = np.asarray(values[index] + np.float64(shift))
             self._runs[key] = self._run(self._tape, values)
         return self._runs[key]
-
-    def _rule(self, index: int, order: int) -> Rule:
-        if (index, order) not in self._rules:
-            self._rules[index, order] = self._new_rule(index, order)
-        return self._rules[index, order]
 
     def _new_rule(self, index: int, order: int) -> Rule:
         if self._method.shifts:

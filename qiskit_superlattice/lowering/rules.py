@@ -112,7 +112,7 @@ class _Lowering:
         qubits = tuple(circuit.qubits)
         site_of = dict(zip(qubits, sites, strict=True))
         items = circuit.data if items is None else items
-        for item in with_progress(items, len(items), "reading gates"):
+        for item in with_progress(items, "reading gates"):
             own = item.qubits
             whole = len(own) == len(sites) and own == qubits
             lowered += self.operation(

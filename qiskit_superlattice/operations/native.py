@@ -121,7 +121,7 @@ def append_pulses(
     """Append a program's instructions to a circuit that has one qubit per site."""
     qubits = tuple(circuit.qubits)
     instructions = program.instructions
-    for pulse in with_progress(instructions, len(instructions), "writing pulses"):
+    for pulse in with_progress(instructions, "writing pulses"):
         if isinstance(pulse, sl.LocalZ):
             gate: Pulse = LocalZ(pulse.angles)
         else:

@@ -136,7 +136,7 @@ class LatticeBackend(BackendV2):
             rng = self._rng if seed is None else inputs.as_generator(seed)
             results = [
                 self._run_one(circuit, shots, settings["memory"], rng)
-                for circuit in with_progress(circuits, len(circuits), "circuits")
+                for circuit in with_progress(circuits, "circuits")
             ]
         return FinishedJob(self, results)
 

@@ -78,7 +78,7 @@ class SamplerV2(_Primitive, BaseSamplerV2):
     def _run_pub(self, pub: SamplerPub, rng: np.random.Generator) -> SamplerPubResult:
         circuit, resources = pub.circuit, np.empty(pub.shape, dtype=object)
         bits = np.zeros((*pub.shape, pub.shots, circuit.num_clbits), dtype=bool)
-        for index in with_progress(np.ndindex(pub.shape), pub.size, "parameter sets"):
+        for index in with_progress(np.ndindex(pub.shape), "parameter sets", pub.size):
             compiled, measured = self._backend._compile(pub.parameter_values.bind(circuit, index))
             if not measured:
                 raise InputError("The circuit measures nothing: add measure_all() to sample it.")
@@ -125,7 +125,7 @@ class EstimatorV2(_Primitive, BaseEstimatorV2):
         observables = np.broadcast_to(pub.observables.sparse_observables_array(), pub.shape)
         values, resources = np.zeros(pub.shape), np.empty(bindings.shape, dtype=object)
         for number, index in enumerate(
-            with_progress(np.ndindex(bindings.shape), bindings.size, "parameter sets")
+            with_progress(np.ndindex(bindings.shape), "parameter sets", bindings.size)
         ):
             compiled, measured = self._backend._compile(bindings.bind(pub.circuit, index))
             if measured:

@@ -62,10 +62,8 @@ class SchedulingStage(PassManagerStagePlugin):
         self, pass_manager_config: PassManagerConfig, optimization_level: int | None = None
     ) -> PassManager:
         """The stage."""
-        options, empty = (
-            options_in(pass_manager_config.target),
-            pass_manager_config.qubits_initially_zero,
-        )
+        options = options_in(pass_manager_config.target)
+        empty = pass_manager_config.qubits_initially_zero
         return PassManager([ClementsSynthesis(**options, qubits_initially_zero=empty)])
 
 

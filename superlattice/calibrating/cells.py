@@ -34,7 +34,7 @@ def corrected_phases(
     sizes, follows = pulses.grouping.tolist(), None  # the pairing with which light can be shared
     firsts = pulses.layers[["first_x", "pairing"]][: len(sizes)].tolist()
     for (first, pairing), size in with_progress(
-        zip(firsts, sizes, strict=True), len(sizes), "compensating"
+        zip(firsts, sizes, strict=True), "compensating", len(sizes)
     ):
         (lower, upper), own = pairs(pulses.shape, pairing), range(first, first + size)
         inner = [ideal[gap, upper] - ideal[gap, lower] for gap in own[1:]]

@@ -66,7 +66,7 @@ def fit_calibration(
     # Each stage starts within half a fringe of its answer. Contrast comes last, as it can hide a
     # miss.
     for most, blurred in with_progress(
-        [*((m, False) for m in _STAGES), (math.inf, True)], 4, "fitting"
+        [*((m, False) for m in _STAGES), (math.inf, True)], "fitting"
     ):
         point = _least_squares(model, point, turns <= most, blurred)
 
@@ -186,10 +186,8 @@ class _Model:
         return np.asarray(felt[fringes.lower, fringes.runs] - felt[fringes.upper, fringes.runs])
 
     def _per_well(self, point: FloatArray) -> FloatArray:
-        factors, detunings = (
-            point[self.bonds][self._fringes.bonds],
-            self._sides @ point[self.offsets],
-        )
+        factors = point[self.bonds][self._fringes.bonds]
+        detunings = self._sides @ point[self.offsets]
         lead = self._lead(self._response(point), point)
         return np.array([factors, detunings, lead, self._blurring @ point[self.blurs]])
 

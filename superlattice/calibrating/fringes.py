@@ -92,10 +92,8 @@ def _read_run(
 ) -> Fringes:
     pulses = pulses_of(program)
     table = table_of(pulses, timing_of(as_calibration(nominal, pulses.shape)))
-    rows, loaded = (
-        np.flatnonzero(table.axes >= 0),
-        as_integers(loading, f"The loading of run {index}"),
-    )
+    rows = np.flatnonzero(table.axes >= 0)
+    loaded = as_integers(loading, f"The loading of run {index}")
     require_fit(loaded.shape, pulses.shape, f"The loading of run {index}")
     pairing = int(pulses.layers[0]["pairing"])
     lower, upper = pairs(pulses.shape, pairing)

@@ -128,10 +128,8 @@ class Apparatus:
         With ``any_atoms``, the result must be exact whatever state it is applied to.
         """
         circuit = self.circuit(operations)
-        condition, open_ended = (
-            condition_of(circuit, self.statistics),
-            any_atoms or not circuit.atoms,
-        )
+        condition = condition_of(circuit, self.statistics)
+        open_ended = any_atoms or not circuit.atoms
         if condition is not None and open_ended and not circuit.premises:
             try:
                 circuit = build_circuit(operations, self.shape, self.statistics, any_atoms=True)

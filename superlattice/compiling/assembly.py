@@ -83,7 +83,7 @@ def compile_assembly(
         passes = [_place_in_lines(atoms[None], wanted[None], axis=0)]
     else:
         plans = itertools.chain(_plans(atoms, wanted, 1), _plans(atoms.T, wanted.T, 0))
-        passes = min(with_progress(plans, 2 * len(_FULLNESS_WEIGHTS), "planning"), key=cost_of)
+        passes = min(with_progress(plans, "planning", 2 * len(_FULLNESS_WEIGHTS)), key=cost_of)
     return to_program(swap_network(passes, shape), shape, scheme)
 
 

@@ -126,7 +126,7 @@ def compile_readout(
         places[alone, 1:] = distinct[alone]
         programs.append(Program(grid))
     rounds = _rounds(distinct, grid)
-    for pairing, members in with_progress(rounds, len(rounds), "rounds"):
+    for pairing, members in with_progress(rounds, "rounds"):
         destinations = _destinations(distinct[members], pairing, grid)
         places[members] = np.c_[
             np.full(len(members), len(programs)), destinations[distinct[members]]
@@ -198,10 +198,8 @@ def _destinations(pairs: IntArray, pairing: int, shape: Shape) -> IntArray:
     sites = np.arange(math.prod(shape))
     if (lattice.partners(shape)[pairing, pairs[:, 0]] == pairs[:, 1]).all():
         return sites
-    points, wells = (
-        np.indices(shape).reshape(len(shape), -1).T,
-        np.c_[lattice.pairs(shape, pairing)],
-    )
+    points = np.indices(shape).reshape(len(shape), -1).T
+    wells = np.c_[lattice.pairs(shape, pairing)]
 
     def nearest(sources: IntArray, targets: IntArray) -> IntArray:
         ends = (

@@ -53,7 +53,7 @@ def plot_occupations(program: Program, occupations: Atoms, *, ax: Axes | None = 
     pulses, orbitals = intended_pulses(program), np.hstack([own.columns() for own in loadings])
     means = np.concatenate([own.means[own.used] for own in loadings])
     history = [np.abs(orbitals) ** 2 @ means]
-    for layer in with_progress(range(pulses.depth), pulses.depth, "layers"):
+    for layer in with_progress(range(pulses.depth), "layers"):
         orbitals = propagate(pulses.section(layer, layer + 1), orbitals)
         history.append(np.abs(orbitals) ** 2 @ means)
 

@@ -71,7 +71,7 @@ def _by_chebyshev(exponent: Matrix, low: float, high: float, most: int) -> Matri
     to_come = np.cumsum(np.abs(weights[::-1]))[::-1]
 
     previous, current, total = scaled, identity, weights[0] * identity
-    for order in with_progress(range(1, len(weights)), len(weights), "exponentiating"):
+    for order in with_progress(range(1, len(weights)), "exponentiating"):
         following = _pruned(2 * (scaled @ current) - previous, _ROUNDING / 10 / to_come[order])
         previous, current = current, following
         total = total + (2 * (-1j) ** (order % 4) * weights[order]) * current
@@ -96,7 +96,7 @@ def _by_squaring(phases: FloatArray, hops: Matrix, most: int) -> Matrix | None:
         term = _pruned(((diagonal + step) @ term + step @ bare) / order, _ROUNDING * share / 10)
         change, bare = change + term, bare @ diagonal / order
 
-    for _ in with_progress(range(doublings), doublings, "exponentiating"):
+    for _ in with_progress(range(doublings), "exponentiating"):
         bare, share = scipy.sparse.diags_array(np.exp(-1j * share * phases)), 2 * share
         change = _pruned(bare @ change + change @ (bare + change), _ROUNDING * share)
         if change.nnz > most:

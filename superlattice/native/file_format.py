@@ -33,7 +33,7 @@ def write(pulses: Pulses, details: Document, intended: tuple[Pulses, float] | No
 
 
 def _listed(pulses: Pulses) -> str:
-    instructions = with_progress(pulses, len(pulses.kinds), "writing")
+    instructions = with_progress(pulses, "writing", len(pulses.kinds))
     return "[\n" + ",\n".join(json.dumps(_record(each)) for each in instructions) + "\n]"
 
 
@@ -119,7 +119,7 @@ def _read_program(
 def _read_pulses(document: Document, shape: Shape) -> Pulses:
     instructions = []
     records = field(document, "instructions", list)
-    for index, record in enumerate(with_progress(records, len(records), "reading")):
+    for index, record in enumerate(with_progress(records, "reading")):
         try:
             instructions.append(_read_instruction(record))
         except InputError as error:

@@ -25,8 +25,6 @@ from superlattice.limits import MAX_SITES
 
 def as_shape(value: Any, *, sites: int | None = None) -> Shape:
     """A shape, from a number of sites or ``(rows, columns)``. None is a chain of ``sites``."""
-    if value is None and sites and sites <= MAX_SITES:
-        return (sites,)
     value = sites if value is None else value
     lengths = value if isinstance(value, tuple | list) or np.ndim(value) == 1 else (value,)
     if len(lengths) not in (1, 2):

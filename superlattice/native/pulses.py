@@ -79,8 +79,6 @@ class Pulses:
     @classmethod
     def join(cls, parts: Sequence["Pulses"]) -> "Pulses":
         """One sequence after the other, on the same lattice."""
-        if len(parts) == 1:
-            return parts[0]
         return cls(
             parts[0].shape,
             np.concatenate([part.kinds for part in parts]),

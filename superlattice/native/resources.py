@@ -34,7 +34,7 @@ class Resources:
 
 def count_resources(pulses: Pulses, intended: Pulses) -> Resources:
     """Count what the pulses use. ``intended`` has the phases that the atoms are meant to feel."""
-    layers = with_progress(fused_layers(intended), len(intended.layers), "counting cells")
+    layers = with_progress(fused_layers(intended), "counting cells", len(intended.layers))
     mixed_sites = sum(np.count_nonzero(np.abs(cross) > NO_AMPLITUDE) for _, cross, _ in layers)
     return Resources(
         depth=pulses.depth,

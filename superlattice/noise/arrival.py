@@ -45,7 +45,7 @@ def arrival_probabilities(
     samples = as_integer(samples, "samples", minimum=1)
     count, playback = samples if is_random(noise) else 1, Playback(noise, pulses)
     destinations, total = program.destinations(), np.zeros(program.sites)
-    for _ in with_progress(range(count), count, "realisations"):
+    for _ in with_progress(range(count), "realisations"):
         total += np.abs(arrival_amplitudes(playback.realise(rng), destinations)) ** 2
     return np.minimum(total / count, 1) * playback.survival
 

@@ -111,7 +111,7 @@ def _traces(
     playback: Playback, ideal: Pulses | Matrix, count: int, rng: np.random.Generator
 ) -> ComplexArray:
     """``tr U†V`` for each realisation."""
-    runs = (playback.realise(rng) for _ in with_progress(range(count), count, "realisations"))
+    runs = (playback.realise(rng) for _ in with_progress(range(count), "realisations"))
     if is_sparse(ideal):
         return np.array([site_overlaps(run, ideal).sum() for run in runs])
     large = isinstance(ideal, Pulses) and ideal.sites > _SMALL_LATTICE
@@ -149,8 +149,6 @@ def _overlaps(
 
     sizes = playback.batch_sizes(inputs.shape[1], count)
     seeds = rng.integers(2**63, size=len(sizes)).tolist()
-    batches, work = (
-        list(zip(sizes, seeds, strict=True)),
-        propagation_work(playback.template, inputs.shape[1]),
-    )
+    batches = list(zip(sizes, seeds, strict=True))
+    work = propagation_work(playback.template, inputs.shape[1])
     return np.concatenate(map_in_threads(run, batches, "realisations", count * work))

@@ -124,11 +124,11 @@ def sweep_infidelity(
     points = [(*pair, samples, next(seeds)) for pair in itertools.product(rows, columns)]
 
     if executor is None:
-        results = [_measure(*point) for point in with_progress(points, len(points), "sweep")]
+        results = [_measure(*point) for point in with_progress(points, "sweep")]
     elif isinstance(executor, Executor) or hasattr(executor, "submit"):
         futures = [executor.submit(_measure, *point) for point in points]
         try:
-            results = [future.result() for future in with_progress(futures, len(futures), "sweep")]
+            results = [future.result() for future in with_progress(futures, "sweep")]
         finally:
             for future in futures:
                 future.cancel()

@@ -87,7 +87,7 @@ class Experiment:
         inputs = np.hstack([loading.columns() for loading in self.loadings])
         sizes = self._playback.batch_sizes(sum(widths), runs)
         work, edges = propagation_work(pulses, sum(widths)), np.cumsum(widths)[:-1]
-        for size in with_progress(sizes, len(sizes), "realisations"):
+        for size in with_progress(sizes, "realisations"):
             angles = self._playback.draw(size, rng)
             run = functools.partial(propagate_variants, pulses, *angles, inputs)
             for orbitals in watched(run, "simulating", size * work):
@@ -109,11 +109,9 @@ class Experiment:
         sites = self.program.sites
         if all(orbitals_fit(sites, len(loading.used)) for loading in self.loadings):
             return self.average(lambda states: [s.occupations() for s in states], samples, rng)
-        count, totals = (
-            samples if is_random(self.noise) else 1,
-            np.zeros((len(self.loadings), sites)),
-        )
-        for _ in with_progress(range(count), count, "realisations"):
+        count = samples if is_random(self.noise) else 1
+        totals = np.zeros((len(self.loadings), sites))
+        for _ in with_progress(range(count), "realisations"):
             felt = self._playback.realise(rng)
             for total, loading in zip(totals, self.loadings, strict=True):
                 if (arrived := arrivals(felt, loading.used)) is not None:

@@ -290,7 +290,7 @@ def outcome_probability(
             else state.outcome_probability(counts)
         )
 
-    terms = with_progress(patterns, len(patterns), "spin patterns")
+    terms = with_progress(patterns, "spin patterns")
     return float(sum(math.prod(map(chance, loadings, states, pattern)) for pattern in terms))
 
 

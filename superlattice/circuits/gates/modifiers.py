@@ -123,7 +123,7 @@ def _controlled_gate(
 def qubit_matrix(operations: Sequence[ops.Operation], sites: Sequence[int]) -> ComplexArray:
     """The 2**n x 2**n matrix of some operations. The caller limits the number of ``sites``."""
     product = np.eye(2 ** len(sites), dtype=complex)
-    for op in with_progress(operations, len(operations), "multiplying gates"):
+    for op in with_progress(operations, "multiplying gates"):
         step = functools.partial(apply_gate, _matrix(op), list(map(sites.index, op.sites)), product)
         product = waited_for(step, "multiplying gates", product.size * 2 ** len(op.sites))
     return product

@@ -32,13 +32,8 @@ def apply_gate(gate: ComplexArray, positions: Sequence[int], columns: ComplexArr
 
 def one_atom_block(matrix: ComplexArray) -> ComplexArray:
     """The entries between the states with one atom."""
-    return np.asarray(matrix[..., *_one_atom_entries(matrix.shape[-1])], dtype=complex)
-
-
-@functools.lru_cache(maxsize=8)
-def _one_atom_entries(size: int) -> tuple[IntArray, IntArray]:
-    states = frozen(bit_values(size.bit_length() - 1))
-    return states[:, None], states
+    states = bit_values(matrix.shape[-1].bit_length() - 1)
+    return np.asarray(matrix[..., states[:, None], states], dtype=complex)
 
 
 def reordered(matrix: ComplexArray, order: IntArray) -> ComplexArray:

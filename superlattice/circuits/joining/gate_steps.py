@@ -143,10 +143,8 @@ def gate_steps(
         if gate.slopes:
             variant, leaking, moving = moved[index]
             many_body.append(variant)
-            dependence, only_leaks = (
-                Dependence(partial(_by_slopes, gate), leaking),
-                leaking and not moving,
-            )
+            dependence = Dependence(partial(_by_slopes, gate), leaking)
+            only_leaks = leaking and not moving
         elif gate.pullback is not None:
             by_entries = partial(_by_entries, gate.pullback)
             dependence = Dependence(

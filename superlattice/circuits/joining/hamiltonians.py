@@ -51,10 +51,8 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
     constant, matrix = one_atom_matrix(add(zip(local, angles, strict=True)), len(sites))
     matrix = matrix.toarray()
     active = np.flatnonzero(matrix.any(axis=0))
-    spectrum, unitary = (
-        diagonalise(matrix[np.ix_(active, active)]),
-        np.eye(len(sites), dtype=complex),
-    )
+    spectrum = diagonalise(matrix[np.ix_(active, active)])
+    unitary = np.eye(len(sites), dtype=complex)
     unitary[np.ix_(active, active)] = spectrum.evolution(1)
 
     couplings = np.zeros(matrix.shape, dtype=bool)

@@ -83,7 +83,7 @@ def product_of(steps: Sequence[Step], sites: int) -> ComplexArray:
     """The one-atom matrix of steps on a chain. A small gate changes a few rows, in O(sites)."""
     require_dense(sites, "The product of these gates")
     product = np.eye(sites, dtype=complex)
-    for index, step in enumerate(with_progress(steps, len(steps), "multiplying gates")):
+    for index, step in enumerate(with_progress(steps, "multiplying gates")):
         if isinstance(step, Mixer) and not index:
             product[np.ix_(step.sites, step.sites)] = step.matrix
         elif isinstance(step, Mixer | Shuffle):

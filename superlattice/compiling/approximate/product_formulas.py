@@ -67,10 +67,8 @@ def _exponential(
 ) -> Network:
     """The evolution of every double well, as its cell and then two phases."""
     lower, upper, hops = bonds
-    mean, detuning = (
-        (energies[lower] + energies[upper]) / 2,
-        (energies[lower] - energies[upper]) / 2,
-    )
+    mean = (energies[lower] + energies[upper]) / 2
+    detuning = (energies[lower] - energies[upper]) / 2
     area = time * np.hypot(detuning, np.abs(hops))
     sinc = time * np.sinc(area / np.pi)
     stay, cross = np.cos(area) - 1j * detuning * sinc, -1j * hops * sinc

@@ -32,19 +32,9 @@ _NO_AMPLITUDE = 1e-7  # its square is below the finest bound
 _ARRAYS_OF_A_FIT = 4  # each with an amplitude for each site and probe
 
 
-def shallowest_within(target: Target, bound: float, limit: float) -> Candidate | None:
-    """The shallowest cells of at most ``limit`` layers that were found within the bound."""
-    with Bar("fitting", rules.EFFORT) as bar:
-        return _Search(target, bound, bar).shallowest(limit)
+class Search:
+    """One search for cells that approximate a target within a bound."""
 
-
-def best_within(target: Target, bound: float, depth: int) -> Candidate:
-    """The cells of at most this depth with the lowest infidelity that was found."""
-    with Bar("fitting", rules.EFFORT) as bar:
-        return _Search(target, bound, bar).best(depth)
-
-
-class _Search:
     def __init__(self, target: Target, bound: float, bar: Bar) -> None:
         self._target, self._shape, self._bound, self._bar = target, target.shape, bound, bar
         self._spent = 0.0

@@ -9,11 +9,13 @@ import functools
 import math
 
 from superlattice.compiling.approximate.goals import FINEST, WORST_SITE, Candidate, Goal, Target
-from superlattice.compiling.approximate.search import best_within, shallowest_within
+from superlattice.compiling.approximate.rules import EFFORT
+from superlattice.compiling.approximate.search import Search
 from superlattice.compiling.cells.mesh import depth_of
 from superlattice.compiling.cells.network import Network
 from superlattice.compiling.exact.two_dimensions import separable_cells
 from superlattice.errors import InputError
+from superlattice.progress import Bar
 
 
 def shallow_cells(target: Target, goal: Goal) -> Network:
@@ -47,7 +49,8 @@ def _exact_within(target: Target, depth: float) -> Network | None:
 
 def _shallowest(target: Target, bound: float, limit: float) -> Candidate | None:
     if target.chains is None:
-        return shallowest_within(target, bound, limit)
+        with Bar("fitting", EFFORT) as bar:
+            return Search(target, bound, bar).shallowest(limit)
     # The errors of two chains add. The easier one gets half of the bound, and the other the rest.
     cells, spent, share = {}, 0.0, 0.5
     for chain in sorted(target.chains, key=lambda chain: depth_of(chain.exact, chain.shape)):
@@ -62,7 +65,8 @@ def _shallowest(target: Target, bound: float, limit: float) -> Candidate | None:
 
 def _best(target: Target, bound: float, depth: int) -> Candidate:
     if target.chains is None:
-        return best_within(target, bound, depth)
+        with Bar("fitting", EFFORT) as bar:
+            return Search(target, bound, bar).best(depth)
     vertical, horizontal = target.chains
 
     @functools.cache

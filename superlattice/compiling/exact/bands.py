@@ -7,7 +7,6 @@ a cut every 2w sites, what remains is block-diagonal, and the depth is at most 4
 
 import numpy as np
 
-from superlattice.arrays import ComplexArray
 from superlattice.compiling.cells.mesh import shallowest
 from superlattice.compiling.cells.network import Network, compose, turns
 from superlattice.compiling.exact.elimination import eliminate
@@ -59,17 +58,17 @@ def cut_cells(unitary: Matrix, width: int) -> Network:
     sites, step = unitary.shape[0], 2 * width
     require_program_size(width, sites)
     everywhere, windows, undone = np.arange(sites), [], {}
-    cuts = range(step, sites, step)
-    for cut in with_progress(cuts, len(cuts), "cutting"):
+    for cut in with_progress(range(step, sites, step), "cutting"):
         window = slice(cut - width, cut + width)
         from_left = submatrix(unitary, window, slice(max(cut - 2 * step, 0), cut))
         subspace = np.linalg.eigh(from_left @ from_left.conj().T)[1][:, -width:]
         cells = fill_orbitals(subspace)
         windows.append((cells, everywhere[window]))
-        undone[cut] = _matrix_of(cells).conj().T
+        identity = np.eye(len(subspace), dtype=complex)
+        undone[cut] = run(to_program(cells, (len(subspace),), "z2x2"), identity).conj().T
 
     blocks, starts = [], range(0, sites, step)
-    for start in with_progress(starts, len(starts), "compiling"):
+    for start in with_progress(starts, "compiling"):
         first, stop = max(start - width, 0), start + step
         tall = submatrix(unitary, slice(first, stop + width), slice(start, stop)).copy()
         for cut in undone.keys() & {start, stop}:
@@ -78,8 +77,3 @@ def cut_cells(unitary: Matrix, width: int) -> Network:
         left, _, right = np.linalg.svd(tall[start - first : stop - first])
         blocks.append((eliminate(left @ right), everywhere[start:stop]))
     return compose(sites, blocks + windows)
-
-
-def _matrix_of(cells: Network) -> ComplexArray:
-    sites = len(cells.phases)
-    return run(to_program(cells, (sites,), "z2x2"), np.eye(sites, dtype=complex))

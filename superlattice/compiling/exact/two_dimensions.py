@@ -39,9 +39,7 @@ def exact_cells(unitary: Matrix, shape: Shape) -> Network:
     del rows, columns, values
 
     pieces = _pieces(unitary, everywhere, shape)
-    parts = [
-        piece_cells(*piece, shape) for piece in with_progress(pieces, len(pieces), "compiling")
-    ]
+    parts = [piece_cells(*piece, shape) for piece in with_progress(pieces, "compiling")]
     network = compose(len(everywhere), parts)
     if len(pieces) == 1 or depth_of(network, shape) <= 2 * len(everywhere):
         return network

@@ -47,7 +47,7 @@ def route_compact(destinations: IntArray) -> list[Pass]:
     for axis, lines, places in ((1, rows, columns), (0, columns.T, rows.T)):
         if lines.shape[1] > max(len(lines), _LONGEST_OUTER_PASS):
             continue
-        for weight in with_progress((0.5, 0.0, 1.0), 3, "routes"):
+        for weight in with_progress((0.5, 0.0, 1.0), "routes"):
             preferred = (1 - weight) * np.arange(lines.shape[1]) + weight * places
             crossings = _crossings_by_matching(lines, preferred)
             plans.append(_three_passes(lines, places, crossings, lines.shape[1], axis))
@@ -97,7 +97,7 @@ def _crossings_by_matching(target_rows: IntArray, preferred: FloatArray) -> IntA
     """
     rows, columns = target_rows.shape
     crossings = np.full((rows, columns), -1)
-    for column in with_progress(range(columns), columns, "routing"):
+    for column in with_progress(range(columns), "routing"):
         sources, places = np.nonzero(crossings < 0)
         targets, early = target_rows[sources, places], preferred[sources, places] - column
         # Of the atoms that join the same two rows, only the most urgent is a candidate.

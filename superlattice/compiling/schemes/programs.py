@@ -39,10 +39,8 @@ def to_program(network: Network, shape: Shape, scheme: str, *, buffer_columns: i
     kinds = np.empty(2 * len(z_angles) - 1, dtype=np.int64)
     x_angles = math.tau * lighting.pulses.ravel()
     if (count := _list_pulses(mesh.pairings, z_angles, kinds)) < len(z_angles):
-        kinds, z_angles = (
-            kinds[kinds != _UNLIT],
-            z_angles[:count].copy() if count < 0.9 * len(z_angles) else z_angles[:count],
-        )
+        kinds = kinds[kinds != _UNLIT]
+        z_angles = z_angles[:count].copy() if count < 0.9 * len(z_angles) else z_angles[:count]
     return assemble(
         Pulses(shape, kinds, x_angles, z_angles),
         math.tau * lighting.global_phase,

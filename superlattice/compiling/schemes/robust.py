@@ -106,10 +106,8 @@ def _light_cells(
 @inlined
 def _share(angles: FloatArray, source: int, sink: int, lower: int, upper: int) -> None:
     """Move the best common phase of a well from one Z layer to another, keeping angles within π."""
-    giving, taking = (
-        (angles[source, lower], angles[source, upper]),
-        (angles[sink, lower], angles[sink, upper]),
-    )
+    giving = (angles[source, lower], angles[source, upper])
+    taking = (angles[sink, lower], angles[sink, upper])
     amount = (giving[0] + giving[1] - taking[0] - taking[1]) / 4
     amount = min(amount, giving[0], giving[1], 0.5 - taking[0], 0.5 - taking[1])
     amount = amount if amount >= _SMALLEST_SHARE else 0.0

@@ -63,7 +63,7 @@ def _commonest(angles: FloatArray) -> float:
     """A phase that many sites share, such as the sign of idle wells: a free global phase."""
     ordered = np.sort(angles)
     apart = ordered[1:] - ordered[:-1] > 50 * ROUNDING
-    if np.count_nonzero(apart) == len(apart):
+    if apart.all():
         return 0.0
     starts = np.flatnonzero(np.append(True, apart))
     counts = np.diff(starts, append=len(ordered))

@@ -39,19 +39,15 @@ class Timing:
         """Check a user's figures for a lattice with so many axes."""
         if np.ndim(tunnelling_rate) == 0:
             tunnelling_rate = [as_real(tunnelling_rate, "tunnelling_rate")] * axes
-        rates, tilt = (
-            as_reals(tunnelling_rate, "tunnelling_rate").ravel(),
-            as_real(max_tilt, "max_tilt"),
-        )
+        rates = as_reals(tunnelling_rate, "tunnelling_rate").ravel()
+        tilt = as_real(max_tilt, "max_tilt")
         if len(rates) != axes:
             raise InputError(f"tunnelling_rate must be one number, or one for each of {axes} axes.")
         for name, rate in (("tunnelling_rate", rates.min()), ("max_tilt", tilt)):
             if rate <= 0:
                 raise InputError(f"{name} must be a positive frequency in hertz, not {rate}.")
-        gap, clock = (
-            as_real(switching_time, "switching_time"),
-            as_real(clock_period, "clock_period"),
-        )
+        gap = as_real(switching_time, "switching_time")
+        clock = as_real(clock_period, "clock_period")
         if gap < 0:
             raise InputError(f"switching_time must be zero or more seconds, not {gap}.")
         if not 0 <= clock <= 1 / (8 * rates.max()):

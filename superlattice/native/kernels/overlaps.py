@@ -40,8 +40,7 @@ def site_overlaps(pulses: Pulses, target: Matrix) -> ComplexArray:
         )
 
     overlaps, count = np.zeros(sites, dtype=complex), max(LANES, _AMPLITUDES_AT_ONCE // sites)
-    firsts = range(0, colours.max() + 1, count)
-    for first in with_progress(firsts, len(firsts), "comparing"):
+    for first in with_progress(range(0, colours.max() + 1, count), "comparing"):
         chosen = np.arange(first, min(first + count, colours.max() + 1))
         states = propagate(pulses, (colours[:, None] == chosen).astype(complex))
         if is_sparse(target):

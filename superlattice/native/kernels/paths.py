@@ -28,7 +28,7 @@ def walk(pulses: Pulses, sites: IntArray) -> Iterator[Whereabouts | None]:
     The walk ends with None at a layer that splits an atom over two sites.
     """
     phases = np.ones(len(sites), dtype=complex)
-    layers = with_progress(fused_layers(pulses), len(pulses.layers), "following atoms")
+    layers = with_progress(fused_layers(pulses), "following atoms", len(pulses.layers))
     for keep, cross, partner in layers:
         staying, leaving = keep[sites], cross[partner[sites]]
         moves = np.abs(leaving) > NO_AMPLITUDE

@@ -58,8 +58,7 @@ def propagate(pulses: Pulses, states: ComplexArray) -> ComplexArray:
 def orbitals_in_turn(pulses: Pulses, sources: IntArray) -> Iterator[tuple[IntArray, ComplexArray]]:
     """Some of the sites ``sources`` at a time, with the states in which their atoms end."""
     count = max(LANES, _AMPLITUDES_AT_ONCE // pulses.sites)
-    starts = range(0, len(sources), count)
-    for start in with_progress(starts, len(starts), "atoms"):
+    for start in with_progress(range(0, len(sources), count), "atoms"):
         own = sources[start : start + count]
         yield own, propagate(pulses, one_atom_states(own, pulses.sites))
 

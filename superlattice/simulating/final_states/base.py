@@ -79,7 +79,7 @@ class AtomState(ABC):
 
     def expectation(self, observable: Observable) -> float:
         """The expectation value of a Hermitian sum of words."""
-        terms = with_progress(observable.items(), len(observable), "terms")
+        terms = with_progress(observable.items(), "terms")
         return sum((weight.real * self.word_expectation(word) for word, weight in terms), 0.0)
 
     def second_moment(self, observable: Observable) -> float:
@@ -107,7 +107,7 @@ class AtomState(ABC):
         """The reduced density matrix of a few sites."""
         require_few_wires(len(sites), "A density matrix")
         words = with_progress(
-            itertools.product("IXYZ", repeat=len(sites)), 4 ** len(sites), "terms"
+            itertools.product("IXYZ", repeat=len(sites)), "terms", 4 ** len(sites)
         )
         values = [self.word_expectation(make_word(zip(sites, w, strict=True))) for w in words]
         halves = np.array([LETTERS[letter] / 2 for letter in "IXYZ"])

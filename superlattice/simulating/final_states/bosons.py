@@ -43,7 +43,7 @@ class CountedAtoms(OrbitalState):
     def _probabilities(self, sites: Sequence[int]) -> FloatArray:
         require_few_wires(len(sites), "A table of parities")
         subsets = bit_patterns(np.arange(2 ** len(sites)), len(sites)).astype(bool)
-        chosen = with_progress(subsets, len(subsets), "parities")
+        chosen = with_progress(subsets, "parities")
         parities = [self._parity(np.array(sites)[subset].tolist()) for subset in chosen]
         return np.asarray(scipy.linalg.hadamard(len(subsets)) @ parities / len(subsets))
 
@@ -87,7 +87,7 @@ class DistinguishableAtoms(CountedAtoms):
     def _images(self, shots: int, rng: np.random.Generator) -> IntArray:
         images = np.zeros((shots, self.sites), dtype=np.int64)
         atoms = zip(np.abs(self.orbitals.T) ** 2, self.counts, strict=True)
-        for chances, count in with_progress(atoms, len(self.counts), "atoms"):
+        for chances, count in with_progress(atoms, "atoms", len(self.counts)):
             images += rng.multinomial(count, chances / chances.sum(), size=shots)
         return images
 

@@ -101,7 +101,6 @@ def _patterns(width: int, fewest: int, most: int) -> Iterator[tuple[IntArray, In
     """Batches of the basis states with a number of atoms in a range: indices and bits."""
     atoms = np.bitwise_count(np.arange(2**width)).astype(int)
     indices = np.flatnonzero((fewest <= atoms) & (atoms <= most))
-    starts = range(0, len(indices), _DETERMINANTS_AT_ONCE)
-    for start in with_progress(starts, len(starts), "basis states"):
+    for start in with_progress(range(0, len(indices), _DETERMINANTS_AT_ONCE), "basis states"):
         batch = indices[start : start + _DETERMINANTS_AT_ONCE]
         yield batch, bit_patterns(batch, width)

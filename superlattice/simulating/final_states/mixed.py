@@ -83,7 +83,7 @@ class MixedAtoms(CountedAtoms):
             for same in itertools.combinations([*sure, *extra], size)
         ]
         total, statistics = 0.0, self._loading.statistics
-        for there, same in with_progress(histories, len(histories), "histories"):
+        for there, same in with_progress(histories, "histories"):
             others = [atom for atom in there if atom not in same]
             weight = chances[there].prod() * np.delete(1 - chances, there).prod()
             weight *= self._identical ** len(same) * (1 - self._identical) ** len(others)
@@ -118,7 +118,7 @@ class MixedAtoms(CountedAtoms):
         counts = self._loading.draw(shots, rng)
         same = rng.binomial(counts, self._identical)
         images = self._identical_images(same, rng)
-        for mode in with_progress(range(counts.shape[1]), counts.shape[1], "atoms"):
+        for mode in with_progress(range(counts.shape[1]), "atoms"):
             if (others := counts[:, mode] - same[:, mode]).any():
                 chances = abs(self.orbitals[:, mode]) ** 2
                 images += rng.multinomial(others, chances / chances.sum())
@@ -130,7 +130,7 @@ class MixedAtoms(CountedAtoms):
         require_few_bosons(int(counts.sum(axis=1).max()))
         images = np.zeros((len(counts), self.sites), dtype=np.int64)
         loadings, which = np.unique(counts, axis=0, return_inverse=True)
-        for index, loading in with_progress(enumerate(loadings), len(loadings), "loadings"):
+        for index, loading in with_progress(enumerate(loadings), "loadings", len(loadings)):
             if loading.any():
                 shots = np.flatnonzero(which == index)
                 columns = np.repeat(self.orbitals, loading, axis=1)

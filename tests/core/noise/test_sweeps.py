@@ -56,7 +56,7 @@ def test_the_progress_bar_shows_only_on_a_terminal(terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    for _ in with_progress(range(2), 2, "work"):
+    for _ in with_progress(range(2), "work"):
         time.sleep(0.6)  # the bar waits for a second
     assert ("work" in stream.getvalue()) is terminal
 
