@@ -45,7 +45,49 @@ def draw_layer(ax: Axes) -> None:
     ax.set_frame_on(False)
 
 
+def draw_data_flow(ax: plt.Axes) -> None:
+    """Each stage as a box, with what it passes on beside its arrow."""
+    stages = {
+        "plugin": (0, 1, "a plugin's\nlowering"),
+        "joining": (1, 1, "circuits/\njoining"),
+        "placing": (2, 1, "circuits/\nplacing"),
+        "compile": (1, 0, "compile_*\nfunctions"),
+        "cells": (2, 0, "compiling/\nexact, routing,\napproximate"),
+        "schemes": (3, 0, "compiling/\nschemes"),
+        "noise": (4, 0, "noise/\nplayback"),
+        "simulating": (5, 0, "simulating"),
+        "calibrating": (4, 1, "calibrating"),
+    }
+    flows = [
+        ("plugin", "joining", "operations"),
+        ("joining", "placing", "steps"),
+        ("placing", "cells", "matrices"),
+        ("compile", "cells", "target"),
+        ("cells", "schemes", "cells"),
+        ("schemes", "noise", "Program"),
+        ("noise", "simulating", "real pulses"),
+        ("simulating", "calibrating", "images"),
+        ("calibrating", "noise", "Calibration"),
+    ]
+    box = {"boxstyle": "round,pad=0.5", "facecolor": "#DCEBF5", "edgecolor": ATOM}
+    texts = {key: ax.text(*at, ha="center", va="center", bbox=box) for key, at in stages.items()}
+    ax.set(xlim=(-0.4, 5.4), ylim=(-0.35, 1.3))
+    ax.axis("off")
+    ax.figure.draw_without_rendering()
+    for start, end, label in flows:
+        ends = np.array([stages[start][:2], stages[end][:2]])
+        patches = {"patchA": texts[start].get_bbox_patch(), "patchB": texts[end].get_bbox_patch()}
+        ax.annotate("", ends[1], ends[0], arrowprops={"arrowstyle": "->", **patches})
+        level = ends[0, 1] == ends[1, 1]
+        place = ends.mean(axis=0) + ((0.02, 0.06) if level else (0.04, 0))
+        ax.text(*place, label, ha="center" if level else "left", style="italic", size=9)
+
+
 if __name__ == "__main__":
+    figure, ax = plt.subplots(figsize=(11.5, 2.6), layout="constrained")
+    draw_data_flow(ax)
+    figure.savefig(HERE / "data_flow.png", dpi=90)
+
     figure, axes = plt.subplots(1, 2, figsize=(9.5, 3.3), layout="constrained")
     draw_wells(axes[0])
     draw_layer(axes[1])
