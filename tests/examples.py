@@ -6,12 +6,7 @@ import numpy as np
 import scipy
 
 import superlattice as sl
-from tests.oracles import (
-    assert_close,
-    assert_drawn_from,
-    errors_of,
-    play,
-)
+from tests.oracles import assert_close, assert_drawn_from, errors_of, play
 
 TIMING = {"tunnelling_rate": 1e3, "max_tilt": 5e3, "switching_time": 2e-5}
 

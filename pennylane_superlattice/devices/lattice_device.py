@@ -82,14 +82,9 @@ class LatticeDevice(Device):
             return plans.taken_over(config, circuit, method)
         if isinstance(config.gradient_method, str):  # QNodes resolve names before they ask
             return config
-        return dataclasses.replace(
-            config,
-            gradient_method=stock.with_check(config.gradient_method, self),
-            device_options={
-                **config.device_options,
-                plans.PLAN: plans.Plan(allowed.NO_METHOD, "numpy"),
-            },
-        )
+        checked = stock.with_check(config.gradient_method, self)
+        options = {**config.device_options, plans.PLAN: plans.NO_GRADIENTS}
+        return dataclasses.replace(config, gradient_method=checked, device_options=options)
 
     def execute(
         self, circuits: QuantumScriptOrBatch, execution_config: ExecutionConfig | None = None
@@ -98,7 +93,7 @@ class LatticeDevice(Device):
         if isinstance(circuits, QuantumScript):
             return self.execute([circuits], execution_config)[0]
         options = execution_config.device_options if execution_config else {}
-        plan = options.get(plans.PLAN, plans.Plan(allowed.NO_METHOD, "numpy"))
+        plan = options.get(plans.PLAN, plans.NO_GRADIENTS)
         self.track(batches=1)
         tapes = with_progress(circuits, "circuits")
         execute = uncompiled(self._execute)
@@ -171,11 +166,8 @@ def _nested(results: Sequence[Result], tape: LoweredTape) -> Result:
 
 @qml.transform
 def _split_trained_sums(tape: QuantumScript) -> tuple[QuantumScriptBatch, PostprocessingFn]:
-    sums = [
-        m
-        for m in tape.measurements
-        if isinstance(m.obs, qml.ops.Sum | qml.ops.SProd | qml.ops.Prod)
-    ]
+    composite = qml.ops.Sum | qml.ops.SProd | qml.ops.Prod
+    sums = [m for m in tape.measurements if isinstance(m.obs, composite)]
     trained = any(is_traced(value) for m in sums for value in m.obs.data)
     whole = [m for m in sums if not isinstance(m, ExpectationMP)]
     if trained and not any(isinstance(m.obs, qml.ops.Sum) for m in whole):

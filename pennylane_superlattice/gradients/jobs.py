@@ -131,16 +131,12 @@ class Job:
 
     def with_tables(self, outputs: Sequence[TensorLike], *, traced: bool) -> list[Result]:
         """The inverse of `arrays_of`. If the outputs are ``traced``, there was no single run."""
-        return [
-            output
-            if not isinstance(measurement, CountsMP)
-            else dict(zip(known_keys(measurement), output, strict=True))
-            if traced
-            else self.tables[index]
-            for index, (output, (measurement, _)) in enumerate(
-                zip(outputs, self.outputs, strict=True)
-            )
-        ]
+        results = list(outputs)
+        for index, (measurement, _) in enumerate(self.outputs):
+            if isinstance(measurement, CountsMP):
+                keyed = zip(known_keys(measurement), outputs[index], strict=True)
+                results[index] = dict(keyed) if traced else self.tables[index]
+        return results
 
     def require_allowed(self, moving: Sequence[int], used: Sequence[int]) -> None:
         """Refuse to differentiate the results ``used`` by the parameters ``moving``, if need be."""

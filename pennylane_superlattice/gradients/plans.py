@@ -60,6 +60,9 @@ class Plan:
         return list(boundary.evaluate(job, list(traced.values())))
 
 
+NO_GRADIENTS = Plan(allowed.NO_METHOD, "numpy")
+
+
 def method_of(config: ExecutionConfig) -> allowed.Method | None:
     """The method that a configuration asks for, or None if PennyLane has to carry it out."""
     asked, options = config.gradient_method, dict(config.gradient_keyword_arguments)

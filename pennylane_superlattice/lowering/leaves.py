@@ -135,11 +135,8 @@ class Known(Leaf):
             return [ops.QubitGate(name, sites, np.diag(values[0]), {}, diagonal, True)]
         if isinstance(op, qml.Permute):
             position = {wire: index for index, wire in enumerate(op.wires)}
-            return [
-                ops.Permutation(
-                    name, sites, tuple(map(position.__getitem__, options["permutation"]))
-                )
-            ]
+            sources = tuple(position[wire] for wire in options["permutation"])
+            return [ops.Permutation(name, sites, sources)]
         if isinstance(op, qml.FermionicDoubleExcitation):
             return [ops.Interaction(name, sites)]
         return [ops.Reset(name, sites)]

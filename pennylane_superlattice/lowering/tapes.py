@@ -54,17 +54,10 @@ class LoweredTape:
         sizes = {qml.math.shape(value)[0] for value in batched.values()}
         if len(sizes) > 1:
             raise DeviceError(f"Broadcast parameters need one batch size, not {sorted(sizes)}.")
-        return (
-            [
-                [
-                    value[entry] if index in batched else value
-                    for index, value in enumerate(self.values)
-                ]
-                for entry in range(sizes.pop())
-            ]
-            if sizes
-            else None
-        )
+        if not sizes:
+            return None
+        listed = list(enumerate(self.values))
+        return [[v[row] if i in batched else v for i, v in listed] for row in range(sizes.pop())]
 
     def operations(self, values: Values, numbers: Numbers | None = None) -> list[ops.Operation]:
         """The core's operations at some values."""

@@ -122,10 +122,8 @@ class _Lowering:
 
     def operation(self, op: Operation, sites: tuple[int, ...]) -> list[ops.Operation]:
         name = f"'{op.name}'{self.context}"
-        if (
-            type(op) in (GlobalX, LocalZ) and op._definition is None
-        ):  # nearly all of a native circuit
-            return _pulse(op, name, sites)
+        if type(op) in (GlobalX, LocalZ) and op._definition is None:
+            return _pulse(op, name, sites)  # nearly all of a native circuit
         if isinstance(op, AnnotatedOperation):
             return self._annotated(op, name, sites)
         if op.name in ("barrier", "delay") and op.definition is None:
@@ -239,22 +237,15 @@ def _known(op: Operation, name: str, sites: tuple[int, ...]) -> list[ops.Operati
         return [
             ops.Hopping(name, sites, op.hamiltonian, inputs.as_real(float(op.params[0]), "time"))
         ]
-    return (
-        _pulse(op, name, sites)
-        if isinstance(op, GlobalX | LocalZ)
-        else ffsim_gates.lower(op, sites)
-    )
+    native = isinstance(op, GlobalX | LocalZ)
+    return _pulse(op, name, sites) if native else ffsim_gates.lower(op, sites)
 
 
 def _pulse(op: GlobalX | LocalZ, name: str, sites: tuple[int, ...]) -> list[ops.Operation]:
-    required: list[ops.Operation] = (
-        [ops.Requirement(name, (), op.exact_for)] if op.exact_for else []
-    )
+    required = [ops.Requirement(name, (), op.exact_for)] if op.exact_for else []
     if isinstance(op, LocalZ):
-        return [
-            *required,
-            ops.Light(name, sites, np.asarray(op.angles, float).reshape(op.given_shape)),
-        ]
+        angles = np.asarray(op.angles, float).reshape(op.given_shape)
+        return [*required, ops.Light(name, sites, angles)]
     pulse = sl.GlobalX(float(op.params[0]), op.parity, op.axis)
     return [*required, ops.Tunnelling(name, sites, pulse, op.shape)]
 

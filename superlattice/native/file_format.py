@@ -103,9 +103,7 @@ def field(record: object, name: str, kind: type = object) -> Any:
     return record[name]
 
 
-def _read_program(
-    document: Document,
-) -> tuple[Pulses, Document, tuple[Pulses, float] | None]:
+def _read_program(document: Document) -> tuple[Pulses, Document, tuple[Pulses, float] | None]:
     shape, intended = as_shape(field(document, "shape", list)), None
     if (record := document.get("intended")) is not None:
         intended = (

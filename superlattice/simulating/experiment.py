@@ -8,8 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from superlattice.acceleration.threads import watched
-from superlattice.arrays import ComplexArray, FloatArray, IntArray, NumberArray
+from superlattice.arrays import ComplexArray, FloatArray, IntArray, NumberArray, Seed
 from superlattice.errors import InputError
+from superlattice.inputs import as_generator, as_integer
 from superlattice.limits import MAX_BOSONS, orbitals_fit, require_images
 from superlattice.native.kernels.paths import arrivals
 from superlattice.native.kernels.propagation import (
@@ -66,13 +67,11 @@ class Experiment:
             raise InputError(f"{what} is not supported. {NO_QUBITS}")
 
     def average(
-        self,
-        measure: Callable[[Sequence[AtomState]], Sequence[object]],
-        samples: int,
-        rng: np.random.Generator,
+        self, measure: Callable[[Sequence[AtomState]], Sequence[object]], samples: int, seed: Seed
     ) -> NumberArray:
         """An array that is linear in the components' states, over realisations of the noise."""
-        ends = self.states(samples, rng)
+        samples = as_integer(samples, "samples", minimum=1)
+        ends = self.states(samples, as_generator(seed))
         return np.asarray(sum(np.array(measure(end)) * (count / samples) for end, count in ends))
 
     def states(

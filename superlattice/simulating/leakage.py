@@ -27,6 +27,7 @@ from superlattice.simulating.loading import Loading
 _MOST_MISPLACED = 0.1
 _REALISATIONS = 50  # at least, for all shots together
 _SITE_LAYERS = 2 * 10**7  # of all realisations together, where that allows more of them
+_OVERHEAD = 10_000  # site layers that take as long as setting up a realisation
 
 
 class Tracks:
@@ -72,11 +73,8 @@ def first_order_images(
     if any(loading.orbitals is not None for loading in loadings):
         raise InputError("approximate=True is for atoms that are loaded on sites, not for a gas.")
     tracks, playback = Tracks(program), Playback(noise, pulses_of(program))
-    count = (
-        min(max(_REALISATIONS, _SITE_LAYERS // (playback.template.z_angles.size + 10_000)), shots)
-        if is_random(noise)
-        else 1
-    )
+    affordable = _SITE_LAYERS // (playback.template.z_angles.size + _OVERHEAD)
+    count = min(max(_REALISATIONS, affordable), shots) if is_random(noise) else 1
     sizes = np.diff(np.arange(count + 1) * shots // count).tolist()
 
     def run(task: tuple[int, np.random.Generator]) -> tuple[IntArray, float]:

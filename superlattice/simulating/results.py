@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -179,7 +178,7 @@ def one_body_density_matrix(
     """
     experiment = _experiment(program, occupations, statistics, noise)
     require_dense(program.sites, "The one-body density matrix")
-    matrices = _average(experiment, lambda states: [s.one_body() for s in states], samples, seed)
+    matrices = experiment.average(lambda ends: [end.one_body() for end in ends], samples, seed)
     return _as_seen(matrices, occupations)
 
 
@@ -217,18 +216,14 @@ def density_correlations(
                [0.5, 1.5]])
     """
 
-    def correlations(states: Sequence[AtomState]) -> list[list[FloatArray]]:
-        return [
-            [
-                a.correlations() if a is b else np.outer(a.occupations(), b.occupations())
-                for b in states
-            ]
-            for a in states
-        ]
+    def of_pair(a: AtomState, b: AtomState) -> FloatArray:
+        return a.correlations() if a is b else np.outer(a.occupations(), b.occupations())
 
     experiment = _experiment(program, occupations, statistics, noise, indistinguishability)
     require_dense(program.sites, "The table of correlations")
-    tables = _average(experiment, correlations, samples, seed)
+    tables = experiment.average(
+        lambda ends: [[of_pair(a, b) for b in ends] for a in ends], samples, seed
+    )
     return _as_seen(_as_seen(tables, occupations), occupations)
 
 
@@ -284,11 +279,8 @@ def outcome_probability(
     def chance(loading: Loading, state: AtomState, counts: IntArray) -> float:
         if loading.is_definite and counts.sum() != loading.means.sum():
             return 0.0
-        return (
-            0.0
-            if loading.exchange == -1 and counts.max() > 1
-            else state.outcome_probability(counts)
-        )
+        forbidden = loading.exchange == -1 and counts.max() > 1
+        return 0.0 if forbidden else state.outcome_probability(counts)
 
     terms = with_progress(patterns, "spin patterns")
     return float(sum(math.prod(map(chance, loadings, states, pattern)) for pattern in terms))
@@ -320,16 +312,6 @@ def _as_seen(values: NumberArray, atoms: Atoms, axis: int = 0) -> NumberArray:
     if _is_resolved(atoms):
         return values
     return np.asarray(values.squeeze(axis) if values.shape[axis] == 1 else values.sum(axis))
-
-
-def _average(
-    experiment: Experiment,
-    measure: Callable[[Sequence[AtomState]], Sequence[object]],
-    samples: int,
-    seed: Seed,
-) -> NumberArray:
-    runs = as_integer(samples, "samples", minimum=1)
-    return experiment.average(measure, runs, as_generator(seed))
 
 
 def _experiment(

@@ -24,3 +24,8 @@ def test_means_need_no_room_for_all_orbitals():
     splitter, loaded = sl.Program(10_000, [sl.GlobalX(1, 0)]), np.arange(10_000) % 2
     expected = np.tile([np.sin(0.5) ** 2, np.cos(0.5) ** 2], 5000)
     assert_close(sl.mean_occupations(splitter, loaded), expected)
+
+
+def test_nor_do_the_means_of_a_rearrangement():
+    swaps, loaded = sl.Program(10_000, [sl.GlobalX(np.pi, 0)]), np.arange(10_000) % 2
+    assert_close(sl.mean_occupations(swaps, loaded), 1 - loaded)

@@ -9,14 +9,7 @@ from pennylane.exceptions import DeviceError, WireError
 
 import pennylane_superlattice as ps
 import superlattice as sl
-from tests.oracles import (
-    SCHEMES,
-    assert_close,
-    assert_drawn_from,
-    generators,
-    haar,
-    replay,
-)
+from tests.oracles import SCHEMES, assert_close, assert_drawn_from, generators, haar, replay
 from tests.pennylane_plugin.circuits import assert_like_default_qubit, run
 
 

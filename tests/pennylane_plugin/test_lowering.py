@@ -142,7 +142,7 @@ def test_an_internal_error_is_not_blamed_on_the_user(monkeypatch):
     def broken(*_):
         raise ValueError("ours")
 
-    monkeypatch.setattr(apparatus, "stretch_network", broken)
+    monkeypatch.setattr(apparatus, "segment_network", broken)
     with pytest.raises(ValueError, match="ours") as caught:
         run(qml.device("superlattice.sim", wires=2), [qml.SISWAP([0, 1])], [qml.state()])
     assert not isinstance(caught.value, DeviceError)

@@ -180,3 +180,23 @@ def test_the_empty_and_the_full_lattice():
 def test_refusals(measurement, shots, message):
     with pytest.raises(DeviceError, match=message):
         sampled([qml.X(0)], [measurement], shots, wires=100)
+
+
+def test_measurements_that_are_given_by_their_own_rules():
+    class Norm(qml.measurements.StateMeasurement):
+        def process_state(self, state, wire_order):
+            return abs(state[2]) ** 2
+
+    class Atoms(qml.measurements.SampleMeasurement):
+        def process_samples(self, samples, wire_order, shot_range=None, bin_size=None):
+            return samples.sum(axis=1).mean()
+
+        process_counts = None
+
+    device, split = qml.device("superlattice.sim", wires=2), [qml.X(0), qml.SISWAP([0, 1])]
+    weights = qml.measurements.ExpectationMP(eigvals=np.arange(4.0), wires=qml.wires.Wires([0, 1]))
+    assert_close(run(device, split, [Norm(), weights]), [0.5, 1.5])
+    assert run(device, split, [Atoms()], shots=9) == 1
+    order = qml.wires.Wires([0, 1])
+    assert_close(ps.occupations().process_counts({"10": 3, "01": 1}, order), [0.75, 0.25])
+    assert_close(ps.occupations(1).process_samples(np.array([[1, 0], [1, 1]]), order), [0.5])

@@ -278,3 +278,15 @@ def test_a_users_gate_in_pieces_trains_under_any_measurement():
 
     expected = by_differences(node(circuit, "default.qubit", 2), np.array([0.3]))
     assert_close(jacobian("autograd", node(circuit, wires=2), np.array([0.3])), expected, 1e-8)
+
+
+def test_the_device_gives_a_vector_jacobian_product_by_hand():
+    tape = qml.workflow.construct_tape(node(occupations, wires=2))(pnp.array(0.3))
+    assert_close(qml.device(SIM, wires=2).compute_vjp(tape, np.array([0, 2.0])), [np.sin(0.3)])
+
+
+def test_a_broadcast_circuit_in_native_form():
+    qnode, angles = node(occupations, wires=2), np.array([0.3, 1.0])
+    assert_close(ps.to_native(qnode)(angles), exact_occupations(angles).T)
+    with pytest.raises(DeviceError, match="diff_method=None"):
+        qml.jacobian(node(occupations, wires=2, diff_method=None))(pnp.array(0.3))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy
 from qiskit import QuantumCircuit, transpile
-from qiskit.circuit import Operation, Parameter, library
+from qiskit.circuit import AnnotatedOperation, Operation, Parameter, PowerModifier, library
 from qiskit.quantum_info import Clifford, SparseObservable, SparsePauliOp, Statevector
 from qiskit.transpiler import TranspilerError
 
@@ -85,3 +85,16 @@ def test_a_projector_on_many_sites_is_not_expanded():
     pub = loaded(60, qs.GlobalX(1.0, 0, 60)), "0" * 59 + "1"
     found = qs.EstimatorV2(qs.SuperlatticeBackend(60)).run([pub]).result()[0].data.evs
     assert_close(found, np.cos(0.5) ** 2)
+
+
+def test_fractional_powers_and_wide_controls():
+    root = AnnotatedOperation(library.SwapGate(), PowerModifier(0.5))
+    assert_close(qs.SuperlatticeBackend(2).occupations(loaded(2, root)), [0.5, 0.5])
+    controlled = library.SwapGate().control(8, annotated=False)
+    assert_close(qs.SuperlatticeBackend(10).occupations(loaded(10, controlled, [8])), np.eye(10)[8])
+
+
+def test_a_job_has_finished_when_it_is_made():
+    job = qs.EstimatorV2(qs.SuperlatticeBackend(1)).run([(QuantumCircuit(1), "Z")])
+    states = job.done(), job.in_final_state(), job.running(), job.cancelled(), job.cancel()
+    assert states == (True, True, False, False, False)

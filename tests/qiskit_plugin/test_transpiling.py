@@ -17,13 +17,7 @@ from qiskit.transpiler.passes import ElidePermutations
 import qiskit_superlattice as qs
 import superlattice as sl
 from tests.oracles import SCHEMES, assert_close, generators, haar, hermitian, replay
-from tests.qiskit_plugin.circuits import (
-    LEVELS,
-    NATIVE,
-    assert_transpiles,
-    one_atom,
-    random_circuit,
-)
+from tests.qiskit_plugin.circuits import LEVELS, NATIVE, assert_transpiles, one_atom, random_circuit
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore::scipy.sparse.SparseEfficiencyWarning", "ignore:Level 3 replaces"

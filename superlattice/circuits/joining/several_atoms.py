@@ -9,14 +9,7 @@ import numpy as np
 
 from superlattice.arrays import IntArray
 from superlattice.circuits.gates.qubit_matrices import is_free, reordered
-from superlattice.circuits.steps import (
-    Mixer,
-    Native,
-    Preparation,
-    Shuffle,
-    Step,
-    phase_step,
-)
+from superlattice.circuits.steps import Mixer, Native, Preparation, Shuffle, Step, phase_step
 from superlattice.errors import UnsupportedCircuitError
 from superlattice.native.lattice import permutation_sign
 from superlattice.native.program import pulses_of

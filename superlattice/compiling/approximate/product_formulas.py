@@ -53,12 +53,10 @@ class ProductFormula:
             for sweep, share in enumerate(_SWEEPS * steps)
             for part in (reversed(order) if sweep % 2 else order)
         ]
-        layers = [
-            _exponential(
-                self._parts[part], self._energies / len(order), sum(share for _, share in same)
-            )
-            for part, same in itertools.groupby(turns_taken, lambda turn: turn[0])
-        ]
+        layers = []
+        for part, same in itertools.groupby(turns_taken, lambda turn: turn[0]):
+            time = sum(share for _, share in same)
+            layers.append(_exponential(self._parts[part], self._energies / len(order), time))
         return compose(len(everywhere), [(layer, everywhere) for layer in layers])
 
 

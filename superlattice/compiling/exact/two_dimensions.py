@@ -43,9 +43,8 @@ def exact_cells(unitary: Matrix, shape: Shape) -> Network:
     network = compose(len(everywhere), parts)
     if len(pieces) == 1 or depth_of(network, shape) <= 2 * len(everywhere):
         return network
-    return shallowest(
-        [network, compose(len(everywhere), [piece_cells(unitary, everywhere, shape)])], shape
-    )
+    whole = compose(len(everywhere), [piece_cells(unitary, everywhere, shape)])
+    return shallowest([network, whole], shape)
 
 
 def least_exact_depth(unitary: Matrix, sites: IntArray, shape: Shape) -> int:
@@ -97,10 +96,8 @@ def factorise(matrix: Matrix, sites: IntArray, shape: Shape) -> Iterator[tuple[M
         return
     for axis, block in sorted(zip(axes, blocks, strict=True), key=lambda pair: pair[0] != 1):
         own = matrix[block][:, block] if len(blocks) > 1 else matrix
-        factors = (
-            [] if axis is not None or len(blocks) == 1 else _as_lines(own, sites[block], shape)
-        )
-        yield from factors or [(own, sites[block])]
+        may_factor = axis is None and len(blocks) > 1
+        yield from (may_factor and _as_lines(own, sites[block], shape)) or [(own, sites[block])]
 
 
 def piece_cells(matrix: Matrix, sites: IntArray, shape: Shape) -> tuple[Network, IntArray]:

@@ -12,14 +12,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from superlattice.acceleration.jit import inlined, tiered_kernel
-from superlattice.acceleration.lanes import (
-    LANES,
-    empty_slots,
-    load,
-    load_one,
-    store,
-    store_one,
-)
+from superlattice.acceleration.lanes import LANES, empty_slots, load, load_one, store, store_one
 from superlattice.acceleration.threads import (
     advance,
     current_watch,

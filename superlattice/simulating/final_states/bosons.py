@@ -16,6 +16,7 @@ from superlattice.simulating.observables.words import (
     Word,
     as_paulis,
     bit_patterns,
+    flips_of,
     require_few_wires,
 )
 from superlattice.simulating.samplers.boson_sampling import sample_bosons
@@ -35,8 +36,7 @@ class CountedAtoms(OrbitalState):
 
     def word_expectation(self, word: Word) -> float:
         """The expectation value of a word of parities."""
-        if any(letter in "XY" for _, letter in word):
-            raise InputError(NO_QUBITS)
+        assert not flips_of(word), "the plugins have refused that"
         terms = as_paulis(word).items()
         return sum(weight.real * self._parity([site for site, _ in z]) for z, weight in terms)
 

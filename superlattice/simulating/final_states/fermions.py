@@ -6,9 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from superlattice.acceleration.threads import (
-    waited_for,
-)
+from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.linear_algebra.matrices import Matrix
 from superlattice.progress import with_progress

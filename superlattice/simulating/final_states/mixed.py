@@ -51,8 +51,7 @@ class MixedAtoms(CountedAtoms):
         if sign == -1:
             known, used = self._loading.vacancies, self._loading.used
             vacancies = 1 - means if known is None else known[used]
-            rows = self.orbitals[outcome > 0]
-            return _fermion_chance(rows, means, vacancies) if outcome.max() <= 1 else 0.0
+            return _fermion_chance(self.orbitals[outcome > 0], means, vacancies)
         if self._loading.orbitals is None:
             return self._sum_over_histories(outcome)
         if sign == 0:

@@ -15,12 +15,7 @@ import scipy
 
 from superlattice.acceleration.jit import kernel
 from superlattice.acceleration.lanes import LANES, empty_slots, load, total
-from superlattice.acceleration.threads import (
-    advance,
-    current_watch,
-    map_in_threads,
-    split_range,
-)
+from superlattice.acceleration.threads import advance, current_watch, map_in_threads, split_range
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
 from superlattice.errors import InputError
 from superlattice.limits import MAX_BOSONS

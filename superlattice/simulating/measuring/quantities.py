@@ -74,9 +74,8 @@ def variance(observable: Observable) -> Quantity:
 
     def gradient(state: OrbitalState, cotangent: NumberArray) -> ComplexArray:
         of_mean_squared = 2 * state.expectation(observable) * state.gradient(observable)
-        return np.asarray(
-            cotangent.real * (state.second_moment_gradient(observable) - of_mean_squared)
-        )
+        of_square = state.second_moment_gradient(observable)
+        return np.asarray(cotangent.real * (of_square - of_mean_squared))
 
     return Quantity(
         lambda state: np.array([state.expectation(observable), state.second_moment(observable)]),
@@ -131,10 +130,7 @@ def amplitudes(sites: Sequence[int]) -> Quantity:
         by_orbital[list(sites), 0] = cotangent
         return by_orbital
 
-    return Quantity(
-        lambda state: state.amplitudes()[list(sites)],
-        gradient=gradient,
-    )
+    return Quantity(lambda state: state.amplitudes()[list(sites)], gradient=gradient)
 
 
 def state_vector(order: Sequence[int]) -> Quantity:

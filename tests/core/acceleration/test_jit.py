@@ -79,7 +79,14 @@ def test_a_write_that_fails_half_way_leaves_no_outdated_code(tmp_path):
     full_disk = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (4096, 4096)); "
     for number, limit in ((1, ""), (22, full_disk)):
         (package / "edited.py").write_text(f"{header}def value(): return {number}")
-        assert int(python(limit + call, tmp_path, PYTHONDONTWRITEBYTECODE="1")) == number
+        assert (
+            int(
+                python(
+                    limit + call, tmp_path, PYTHONDONTWRITEBYTECODE="1", COVERAGE_PROCESS_CONFIG=""
+                )
+            )
+            == number
+        )
     assert int(python(call, tmp_path)) == 22
 
 

@@ -3,12 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import superlattice as sl
-from tests.oracles import (
-    assert_close,
-    generators,
-    permutation_matrix,
-    replay,
-)
+from tests.oracles import assert_close, generators, permutation_matrix, replay
 
 
 @given(generators, st.lists(st.integers(1, 9), min_size=1, max_size=2), st.booleans())

@@ -8,15 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import superlattice as sl
-from tests.oracles import (
-    SCHEMES,
-    assert_close,
-    generators,
-    haar,
-    hermitian,
-    replay,
-    z_angles,
-)
+from tests.oracles import SCHEMES, assert_close, generators, haar, hermitian, replay, z_angles
 
 HADAMARD = np.array([[1, 1], [1, -1]]) / np.sqrt(2)
 

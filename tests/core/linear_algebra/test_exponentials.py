@@ -4,9 +4,7 @@ import scipy
 from superlattice.linear_algebra.exponentials import exponential
 from superlattice.linear_algebra.matrices import dense
 from tests.examples import disordered, evolved
-from tests.oracles import (
-    assert_close,
-)
+from tests.oracles import assert_close
 
 
 @pytest.mark.parametrize(("strength", "time"), [(0, 1), (3, -2), (400, 1), (1, 0)])

@@ -11,14 +11,7 @@ from hypothesis import strategies as st
 
 import superlattice as sl
 from tests.examples import check, mixture
-from tests.oracles import (
-    STATISTICS,
-    assert_close,
-    assert_drawn_from,
-    distribution,
-    haar,
-    hermitian,
-)
+from tests.oracles import STATISTICS, assert_close, assert_drawn_from, distribution, haar, hermitian
 
 SPLITTER = sl.Program(2, [sl.GlobalX(np.pi / 2, 0)])
 

@@ -6,13 +6,7 @@ import pytest
 
 import superlattice as sl
 from tests.examples import check, mixture
-from tests.oracles import (
-    STATISTICS,
-    assert_close,
-    assert_drawn_from,
-    distribution,
-    haar,
-)
+from tests.oracles import STATISTICS, assert_close, assert_drawn_from, distribution, haar
 
 SPLITTER = sl.Program(2, [sl.GlobalX(np.pi / 2, 0)])
 

@@ -10,11 +10,7 @@ import pennylane_superlattice as ps
 import qiskit_superlattice as qs
 import superlattice as sl
 from tests.examples import assert_within, evolved
-from tests.oracles import (
-    assert_close,
-    haar,
-    hofstadter,
-)
+from tests.oracles import assert_close, haar, hofstadter
 
 
 def test_both_plugins_take_a_bound():

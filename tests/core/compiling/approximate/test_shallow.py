@@ -5,6 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import superlattice as sl
+from superlattice.compiling.approximate import rules
 from superlattice.linear_algebra.exponentials import exponential
 from superlattice.linear_algebra.matrices import dense
 from tests.examples import assert_within, disordered, evolved
@@ -136,3 +137,16 @@ def test_two_chains_share_a_depth_and_need_no_matrix_of_the_plane():
     assert errors_of(program.unitary(), evolved(hamiltonian.toarray(), 1))[0] < 1e-3
     large = sl.compile_evolution(square(200, 200), 1, shape=(200, 200), max_infidelity=1e-3)
     assert large.resources.depth <= 12
+
+
+def test_a_plane_that_is_slow_to_compile_exactly_still_gets_the_shallower_program():
+    hamiltonian = scipy.sparse.csr_array(hofstadter(33, 33))
+    rough = sl.compile_evolution(hamiltonian, 0.05, shape=(33, 33), max_infidelity=1e-3)
+    assert rough.resources.depth <= 4
+    assert_within(rough, evolved(hamiltonian.toarray(), 0.05), 1e-3)
+
+
+def test_a_depth_beyond_the_effort_warns(monkeypatch):
+    monkeypatch.setattr(rules, "EFFORT", 2e4)
+    with pytest.warns(UserWarning, match="Only 5 of the 9 layers"):
+        assert sl.compile_unitary(haar(20), shape=(4, 5), max_depth=9).resources.depth <= 5

@@ -7,13 +7,7 @@ import superlattice as sl
 from superlattice.compiling.cells.mesh import depth_of
 from superlattice.compiling.exact.elimination import eliminate
 from tests.examples import disordered, evolved
-from tests.oracles import (
-    SCHEMES,
-    assert_close,
-    generators,
-    haar,
-    replay,
-)
+from tests.oracles import SCHEMES, assert_close, generators, haar, replay
 
 
 @given(generators, st.integers(5, 90), st.integers(1, 4), st.sampled_from(SCHEMES))

@@ -55,3 +55,10 @@ def test_a_wall_does_not_make_a_hamiltonian_separable():
     hamiltonian = hofstadter(4, 4) + np.diag(1e20 * (np.arange(16) < 4))
     found = sl.compile_evolution(hamiltonian, 1, shape=(4, 4)).unitary()
     assert_close(found[4:, 4:], evolved(hamiltonian[4:, 4:], 1))
+
+
+def test_a_sparse_evolution_follows_a_snake():
+    hamiltonian = hofstadter(100, 3)
+    program = sl.compile_evolution(scipy.sparse.csr_array(hamiltonian), 0.01, shape=(100, 3))
+    assert_close(program.unitary(), evolved(hamiltonian, 0.01))
+    assert program.resources.depth < 200
