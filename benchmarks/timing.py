@@ -37,12 +37,11 @@ def best_times(*calls, budget=2.0):
 def in_fresh_process(code, **environment):
     """The ``report`` dict that some code leaves, with its process's peak memory in MB."""
     epilogue = """
-import json, os, resource, sys
+import json, resource, sys
 peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 if sys.platform == "linux":  # there, ru_maxrss starts from the parent's
     peak = next(int(line.split()[1]) for line in open("/proc/self/status") if "VmHWM" in line) / 1e3
 print(json.dumps({"peak": peak} | report), flush=True)
-os._exit(0)  # without waiting for an abandoned diagonalisation
 """
     command = [sys.executable, "-c", code + epilogue]
     output = subprocess.check_output(command, env=os.environ | environment, text=True)
