@@ -18,8 +18,9 @@ from superlattice.compiling.readout import Readout, compile_readout
 from superlattice.compiling.states import compile_slater, compile_state
 from superlattice.compiling.unitaries import compile_separable, compile_unitary, nearest_unitary
 from superlattice.estimates import Estimate
-from superlattice.native.hardware.calibration import Calibration, Uncertainty
+from superlattice.native.hardware.calibration import Calibration
 from superlattice.native.hardware.pulse_table import PulseTable, pulse_table
+from superlattice.native.hardware.uncertainty import Uncertainty
 from superlattice.native.instructions import GlobalX, LocalZ
 from superlattice.native.program import Program
 from superlattice.native.resources import Resources

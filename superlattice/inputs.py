@@ -36,6 +36,7 @@ _ROUNDINGS = 16  # what a few products of matrices add up to, in units of the la
 
 def as_integer(value: object, name: str, *, minimum: int = 0) -> int:
     """A whole number that is at least ``minimum``. It may be written as a float, such as 1e3."""
+    value = _without_axes(value)
     if isinstance(value, float | np.floating) and value.is_integer() and abs(float(value)) <= 2**53:
         value = int(value)
     number = None
@@ -48,13 +49,18 @@ def as_integer(value: object, name: str, *, minimum: int = 0) -> int:
 
 def as_real(value: object, name: str) -> float:
     """A finite real number."""
-    if getattr(value, "shape", None) == ():
-        value = cast(np.generic, value).item()
+    value = _without_axes(value)
     if isinstance(value, float | numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
             if math.isfinite(value):
                 return float(value)
     raise InputError(f"{name} must be a finite real number, not {value!r:.60}.")
+
+
+def _without_axes(value: object) -> object:
+    """MATLAB keeps a number as a 1 x 1 matrix."""
+    single = hasattr(value, "item") and math.prod(getattr(value, "shape", (0,))) == 1
+    return cast(np.generic, value).item() if single else value
 
 
 def as_choice(value: object, name: str, choices: Collection[str]) -> str:
@@ -97,9 +103,16 @@ def from_operator(value: Any, name: str) -> Any:
     return value.tocsr() if hasattr(value, "tocsr") and not hasattr(value, "nnz") else value
 
 
-def as_numbers(value: Any, name: str) -> NumberArray:
-    """A dense array of finite numbers, in the precision in which it came."""
+def as_numbers(value: Any, name: str, *, rejections: bool = False) -> NumberArray:
+    """A dense array of finite numbers, in the precision in which it came.
+
+    With ``rejections`` it may hold NaN, which also stands for what is masked.
+    """
     value = from_operator(value, name)
+    if _is_masked(value):
+        if not rejections:
+            raise InputError(f"{name} has masked entries. Say what they are, with .filled().")
+        value = np.ma.array(value, dtype=float).filled(np.nan)
     if hasattr(value, "toarray"):
         require_dense(math.isqrt(math.prod(value.shape)), name)
     try:
@@ -110,7 +123,7 @@ def as_numbers(value: Any, name: str) -> NumberArray:
         raise InputError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype.kind not in "biufc":
         raise InputError(f"{name} must be an array of numbers, not {value!r:.60}.")
-    finite = np.isfinite(array)
+    finite = ~np.isinf(array) if rejections else np.isfinite(array)
     if np.count_nonzero(finite) < finite.size:
         first = np.argwhere(~finite)[0].tolist()
         raise InputError(
@@ -120,9 +133,43 @@ def as_numbers(value: Any, name: str) -> NumberArray:
     return array
 
 
+def _is_masked(value: object) -> bool:
+    parts = (
+        value
+        if isinstance(value, list | tuple) and value and hasattr(value[0], "ndim")
+        else [value]
+    )
+    return any(hasattr(part, "mask") and np.ma.is_masked(part) for part in parts)
+
+
+def as_measured(value: object, name: str) -> FloatArray:
+    """An image or a map: real numbers, with NaN wherever a site was rejected or masked."""
+    return _real_part(as_numbers(value, name, rejections=True), name)
+
+
+def as_images(value: object, name: str) -> FloatArray:
+    """Numbers of atoms, with NaN wherever a site was rejected or masked."""
+    counts = as_measured(value, name)
+    if (counts < 0).any():
+        place = np.argwhere(counts < 0)[0]
+        raise InputError(
+            f"{name} has the negative count {counts[*place]:g} at {place.tolist()}. To reject a "
+            "site, set it to NaN or mask it."
+        )
+    return counts
+
+
+def as_site_mask(value: object, name: str) -> BoolArray:
+    """An image of zeros and ones. A rejected site counts as 0."""
+    return as_mask(np.nan_to_num(as_images(value, name)), name)
+
+
 def as_reals(value: object, name: str) -> FloatArray:
     """An array of finite real numbers."""
-    array = as_numbers(value, name)
+    return _real_part(as_numbers(value, name), name)
+
+
+def _real_part(array: NumberArray, name: str) -> FloatArray:
     if array.dtype.kind == "c" and array.imag.any():
         raise InputError(f"{name} must be real, but has complex entries.")
     return np.asarray(array.real, dtype=float)

@@ -125,18 +125,26 @@ def errors_of(unitary, target):
 
 def play(table, lattice):
     """The unitary of a pulse table on a lattice, by exponentiating each row's Hamiltonian."""
-    shape, energies = table.shape, lattice.offsets.ravel()
+    shape, closed = table.shape, lattice.offsets.ravel()
+    opened = closed if lattice.open_offsets is None else lattice.open_offsets.ravel()
     factors = lattice.tunnelling if len(shape) == 2 else [lattice.tunnelling]
-    total, clock = np.eye(len(energies), dtype=complex), 0.0
-    for row, start in enumerate(table.starts):
+    total, clock = np.eye(len(closed), dtype=complex), None
+    for row, (start, seconds) in enumerate(zip(table.starts, table.durations, strict=True)):
+        tunnels = table.axes[row] >= 0
+        extra = max(lattice.extra_x_time, -seconds) * tunnels
         light = scipy.signal.convolve(
             lattice.gain * table.tilts[row].reshape(shape), lattice.crosstalk, "same", "direct"
         )
-        matrix, axis = np.diag(energies - light.ravel()), table.axes[row]
-        for a, b in bonds(shape, axis, table.parities[row]) if axis >= 0 else ():
-            rate = table.tunnelling[row] * factors[axis][np.unravel_index(a, shape)]
-            matrix[a, b] = matrix[b, a] = lattice.hopping_sign * rate
-        waiting = np.diag(np.exp(-2j * np.pi * energies * (start - clock)))
-        total = scipy.linalg.expm(-2j * np.pi * table.durations[row] * matrix) @ waiting @ total
-        clock = start + table.durations[row]
-    return total
+        exponent = np.diag((opened if tunnels else closed) * (seconds + extra))
+        exponent -= np.diag(light.ravel()) * max(seconds + lattice.extra_z_time, 0)
+        for axis, parity in itertools.product(range(len(shape) * tunnels), (0, 1)):
+            share = 1 if (axis, parity) == (table.axes[row], table.parities[row]) else lattice.leak
+            for a, b in bonds(shape, axis, parity):
+                rate = share * table.tunnelling[row] * factors[axis][np.unravel_index(a, shape)]
+                exponent[a, b] = exponent[b, a] = lattice.hopping_sign * rate * (seconds + extra)
+        wait = start - extra / 2 - (clock or 0)
+        total = (
+            scipy.linalg.expm(-2j * np.pi * exponent) * np.exp(-2j * np.pi * closed * wait) @ total
+        )
+        clock = start + seconds + extra / 2
+    return np.exp(-2j * np.pi * closed * (table.duration - (clock or 0)))[:, None] * total

@@ -1,16 +1,40 @@
 """Choose the phases between real pulses, layer by layer, so that each well makes its cell."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
 
 from superlattice.arrays import BoolArray, ComplexArray, FloatArray
 from superlattice.compiling.schemes.symmetric import as_common_phases
+from superlattice.native.instructions import Instruction, LocalZ
 from superlattice.native.lattice import pairs
 from superlattice.native.pulses import LOCAL_Z, Pulses
 from superlattice.progress import with_progress
 
 _UNMIXED = 1e-7  # a cell this close to "stay" or "swap" does not mind its outer phase
+
+
+def with_composite_cells(pulses: Pulses) -> Pulses:
+    """The same unitary, with each lone X pulse as three, whose inner light can be adjusted."""
+    alone, instructions = (
+        iter(np.repeat(pulses.grouping == 1, pulses.grouping)),
+        list[Instruction](),
+    )
+    for pulse in pulses:
+        if isinstance(pulse, LocalZ) or not next(alone):
+            instructions.append(pulse)
+            continue
+        lower, upper = (
+            np.bincount(own, minlength=pulses.sites) for own in pairs(pulses.shape, pulse.pairing)
+        )
+        half = pulse.angle / 2 % (2 * np.pi)
+        lights = np.pi / 2 * upper, half * upper, half * lower
+        for light, angle in zip(lights, (np.pi / 2, np.pi, np.pi / 2), strict=True):
+            instructions += [LocalZ(light), dataclasses.replace(pulse, angle=angle)]
+        instructions.append(LocalZ((np.pi - half) * (lower + upper) - np.pi / 2 * upper))
+    grouping = np.where(pulses.grouping == 1, 3, pulses.grouping)
+    return dataclasses.replace(Pulses.of(pulses.shape, instructions), grouped_as=grouping)
 
 
 def phases_between(pulses: Pulses) -> tuple[FloatArray, BoolArray]:

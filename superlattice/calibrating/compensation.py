@@ -7,29 +7,35 @@ import math
 
 import numpy as np
 
-from superlattice.calibrating.cells import corrected_phases
+from superlattice.arrays import FloatArray, IntArray
+from superlattice.calibrating.cells import corrected_phases, with_composite_cells
 from superlattice.calibrating.light import Optics
 from superlattice.errors import InputError
 from superlattice.inputs import as_real
 from superlattice.native.hardware.calibration import (
     Calibration,
     as_calibration,
-    as_kernel,
-    spreading,
+    flaws_of,
     timing_of,
 )
-from superlattice.native.hardware.wells import real_pulses
+from superlattice.native.hardware.flaws import Flaws, spreading
+from superlattice.native.hardware.maps import as_kernel
+from superlattice.native.hardware.real_pulses import open_wells
+from superlattice.native.hardware.timing import Timing
 from superlattice.native.lattice import checkerboard
 from superlattice.native.program import Program, assemble, intended_program, pulses_of
 from superlattice.native.pulses import LOCAL_Z, Pulses
+
+_SIGNIFICANT = 3  # standard errors
 
 
 def compensate(program: Program, lattice: Calibration) -> Program:
     """The program that does, on a real lattice, what this one does on an ideal one.
 
-    The X pulses stay, and the light makes up for all their errors. Composite cells come out exact.
-    Cells of two pulses fall short where the real pulses cannot reach a full swap or stay, and a
-    lone pulse keeps the error of its transmission. The cost is linear in the size of the program.
+    The X pulses are retimed for their ramps and for a common error of J, and the light makes up for
+    all else but the leak between wells. Composite cells come out exact, and where wells differ, a
+    lone pulse becomes one. Cells of two pulses fall short where the real pulses cannot reach a full
+    swap or stay. The cost is linear in the size of the program.
 
     The result remembers the original, which `infidelity` and the pictures use. Its ``unitary()`` is
     that of its pulses on an ideal lattice, and so is off the target.
@@ -42,7 +48,7 @@ def compensate(program: Program, lattice: Calibration) -> Program:
         The compensated program.
 
     Raises:
-        ValueError: If light of one sign and within ``max_tilt`` cannot cancel the errors.
+        ValueError: If the crosstalk is too strong to be undone with light of one sign.
 
     Example:
         >>> lattice = sl.Calibration(4, tunnelling_rate=1e3, max_tilt=5e3, switching_time=2e-5,
@@ -52,13 +58,19 @@ def compensate(program: Program, lattice: Calibration) -> Program:
         >>> sl.infidelity(sl.compensate(program, lattice), real).mean < 1e-12
         True
     """
-    original = intended_program(program)
-    pulses, timing = pulses_of(original).played(), timing_of(as_calibration(lattice, program.shape))
-    pairings, energies = pulses.kinds[pulses.kinds != LOCAL_Z], lattice.offsets.ravel()
-    durations, rates = timing.tunnelling(pulses.x_angles, pairings)
-    angles, phases = real_pulses(lattice, pairings, 4 * np.pi * rates * durations, durations)
+    original, flaws = intended_program(program), flaws_of(as_calibration(lattice, program.shape))
+    pulses, timing = pulses_of(original).played(), timing_of(lattice)
+    if 1 in pulses.grouping and _wells_differ(flaws):
+        pulses = with_composite_cells(pulses)
+    pairings = pulses.kinds[pulses.kinds != LOCAL_Z]
+    asked = _retimed(pulses.x_angles, pairings, flaws, timing)
+    durations, rates = timing.tunnelling(asked, pairings)
+    open_times = np.maximum(durations + flaws.extra_x_time, 0)
+    areas = 4 * np.pi * rates * open_times
+    angles, phases = open_wells(flaws, pairings, areas, open_times, flaws.open_offsets)
+    phases += np.pi * np.outer(open_times - durations, flaws.offsets)  # ramps shorten the gaps
 
-    per_gap = -2 * np.pi * timing.gap * energies * bool(len(pairings))
+    per_gap = -2 * np.pi * timing.gap * flaws.offsets * bool(len(pairings))
     static = np.pad(phases, ((0, 1), (0, 0))) + np.pad(phases, ((1, 0), (0, 0)))
     static[1:-1] += per_gap
     wanted, lit = corrected_phases(pulses, angles, static)
@@ -66,23 +78,49 @@ def compensate(program: Program, lattice: Calibration) -> Program:
     if flipped:
         lit[[0, -1]] = True
         wanted[[0, -1]] += np.pi * checkerboard(pulses.shape)
-    wanted = wanted[lit] - per_gap  # each Z layer brings one more gap
+    wanted = timing.light_sign * (wanted[lit] - per_gap)  # each Z layer brings one more gap
     wide = np.ptp(wanted, axis=1) > 2 * np.pi
     wanted[wide] %= 2 * np.pi
 
-    optics = Optics(spreading(lattice.crosstalk, pulses.shape) * lattice.gain.ravel())
-    light, global_phases = optics.applied_in_time(wanted, energies, timing)
+    light, global_phases = Optics(
+        spreading(flaws.crosstalk, flaws.shape) * flaws.gain
+    ).applied_in_time(wanted, timing.light_sign * flaws.offsets, timing, flaws.extra_z_time)
     kinds = np.full(2 * len(lit) - 1, LOCAL_Z)
     kinds[1::2] = pairings
-    result = Pulses(
-        pulses.shape, np.delete(kinds, 2 * np.flatnonzero(~lit)), pulses.x_angles, light
-    )
+    x_angles = 4 * np.pi * rates * durations if timing.clock_period else asked
+    # The table will turn both signs back.
+    kept = np.delete(kinds, 2 * np.flatnonzero(~lit))
+    result = Pulses(pulses.shape, kept, x_angles, timing.with_sign_of_light(light))
     return assemble(
-        result.with_other_sign() if flipped else result,  # the table will turn it back
-        math.remainder(original.global_phase - global_phases.sum(), math.tau),
+        result.with_other_sign() if flipped else result,
+        math.remainder(original.global_phase - timing.light_sign * global_phases.sum(), math.tau),
         buffer_columns=program.buffer_columns,
         _intended=original,
     )
+
+
+def _wells_differ(flaws: Flaws) -> bool:
+    """Whether no single length of a pulse is right for all wells."""
+    uneven = any(len(np.unique(bonds[bonds != 0])) > 1 for bonds in flaws.bonds)
+    return uneven or bool(np.ptp(flaws.open_offsets))
+
+
+def _retimed(angles: FloatArray, pairings: IntArray, flaws: Flaws, timing: Timing) -> FloatArray:
+    """The X angles to ask for, so that the mean well gets the intended ones."""
+    factors = np.array([_common_factor(bonds[bonds != 0]) for bonds in flaws.bonds])[pairings // 2]
+    of_ramps = 4 * np.pi * np.array(timing.rates)[pairings // 2] * flaws.extra_x_time
+    asked = angles / factors - of_ramps
+    whole_turn = 4 * np.pi / factors  # for a pulse that is shorter than its ramps
+    return np.asarray(asked - whole_turn * np.minimum(asked // whole_turn, 0))
+
+
+def _common_factor(bonds: FloatArray) -> float:
+    """The mean factor on J, or 1 if the scatter of the bonds can explain its difference from 1."""
+    if not len(bonds) or abs(bonds.mean() - 1) <= _SIGNIFICANT * bonds.std() / math.sqrt(
+        len(bonds)
+    ):
+        return 1.0
+    return float(bonds.mean())
 
 
 def compensate_crosstalk(program: Program, crosstalk: float) -> Program:

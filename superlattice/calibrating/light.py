@@ -8,6 +8,9 @@ from superlattice.errors import InputError
 from superlattice.linear_algebra.matrices import Matrix
 from superlattice.native.hardware.timing import Timing
 
+_STEEPEST_FOLLOWED = 0.9  # of max_tilt. Such a layer takes ten times as long as without offsets.
+_HEADROOM = 1.001  # ends an iteration that would otherwise only converge
+
 
 class Optics:
     """``response @ applied`` are the phases that the atoms get from some applied angles.
@@ -33,31 +36,38 @@ class Optics:
         return self._with_global_phases(exact, (-exact / self._uniform).max(axis=1, initial=0))
 
     def applied_in_time(
-        self, wanted: FloatArray, offsets: FloatArray, timing: Timing
+        self, wanted: FloatArray, offsets: FloatArray, timing: Timing, extra_time: float
     ) -> tuple[FloatArray, FloatArray]:
-        """`applied`, where the light must also cancel ``offsets`` for as long as it shines."""
+        """`applied`, where the light must also cancel ``offsets`` for as long as a layer lasts.
+
+        The light shines for ``extra_time`` longer than that.
+        """
         exact, per_second = self._solve(wanted.T).T, 2 * np.pi * self._solve(offsets)
-        if (
-            np.ptp(per_second / self._uniform) * self._uniform.max()
-            > 1.8 * np.pi * timing.strongest
-        ):
-            raise InputError(
-                f"The offsets differ by {np.ptp(offsets):g} Hz, which light of at most max_tilt="
-                f"{timing.max_tilt:g} Hz cannot cancel: it needs over 10% to spare."
-            )
+        # Light can follow gentle offsets all the time. Of steep ones it cancels less than a turn.
+        slope = np.ptp(per_second / self._uniform) * self._uniform.max()
+        gentle = slope <= _STEEPEST_FOLLOWED * 2 * np.pi * timing.strongest
         durations = np.zeros(len(wanted))
         while True:  # a longer layer needs more light, and so a little more time again
-            angles = exact + durations[:, None] * per_second
+            if gentle:
+                angles = exact + durations[:, None] * per_second
+            else:
+                angles = self._solve(
+                    (wanted + 2 * np.pi * np.outer(durations, offsets)).T % (2 * np.pi)
+                ).T
             least = (-angles / self._uniform).max(axis=1)
-            needed = timing.exposures(angles + least[:, None] * self._uniform)
+            brightest = (angles + least[:, None] * self._uniform).max(axis=1, keepdims=True)
+            needed = timing.exposures(brightest, extra_time)
             if (needed <= durations).all():
                 break
-            durations = np.where(
-                needed > durations, needed if timing.clock_period else needed * 1.001, durations
-            )
+            longer = needed if timing.clock_period else needed * _HEADROOM
+            durations = np.where(needed > durations, longer, durations)
         # The table times a layer by its largest angle, so that is made to fill the duration.
-        room = 2 * np.pi * timing.strongest * durations[:, None] - angles
-        return self._with_global_phases(angles, (room / self._uniform).min(axis=1))
+        shining = np.where(durations > 0, durations + extra_time, 0)[:, None]
+        room = 2 * np.pi * timing.strongest * shining - angles
+        light, global_phases = self._with_global_phases(angles, (room / self._uniform).min(axis=1))
+        if extra_time:
+            light *= durations[:, None] / np.where(shining > 0, shining, 1)
+        return light, global_phases
 
     def _with_global_phases(
         self, angles: FloatArray, global_phases: FloatArray

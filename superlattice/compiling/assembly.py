@@ -20,7 +20,7 @@ from superlattice.compiling.routing.swaps import Pass, cost_of, swap_network
 from superlattice.compiling.routing.three_passes import complete
 from superlattice.compiling.schemes.programs import as_scheme, to_program
 from superlattice.errors import InputError
-from superlattice.inputs import as_mask
+from superlattice.inputs import as_site_mask
 from superlattice.limits import MAX_SITE_LAYERS, require_program_size
 from superlattice.native.lattice import fits, shape_of
 from superlattice.native.program import Program
@@ -40,7 +40,8 @@ def compile_assembly(
     on site i ends on ``program.destinations()[i]``.
 
     Args:
-        loaded: Where the atoms are: booleans, or zeros and ones, in the shape of the lattice.
+        loaded: Where the atoms are: booleans, or zeros and ones, in the shape of the lattice. A
+            site that is NaN or masked is not counted on to hold one.
         target: The sites to fill, in the same shape.
         scheme: As for `compile_unitary`.
         partial: If there are too few atoms, put them all on the target, from its centre outwards.
@@ -57,7 +58,7 @@ def compile_assembly(
         array([[0, 1, 1, 0]])
     """
     as_scheme(scheme)
-    atoms, wanted = as_mask(loaded, "loaded"), as_mask(target, "target")
+    atoms, wanted = as_site_mask(loaded, "loaded"), as_site_mask(target, "target")
     shapes = shape_of(atoms, "loaded"), shape_of(wanted, "target")
     shape = max(shapes, key=lambda lengths: np.count_nonzero(np.array(lengths) > 1))
     if not all(fits(own, shape) for own in shapes):

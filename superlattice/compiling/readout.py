@@ -21,7 +21,7 @@ from superlattice.compiling.permutations import compile_permutation
 from superlattice.compiling.schemes.programs import as_scheme
 from superlattice.errors import InputError
 from superlattice.estimates import Estimate
-from superlattice.inputs import as_choice, as_integers, as_reals
+from superlattice.inputs import as_choice, as_images, as_integers
 from superlattice.limits import MAX_SITE_LAYERS
 from superlattice.native import lattice
 from superlattice.native.instructions import GlobalX, LocalZ
@@ -48,7 +48,8 @@ class Readout:
 
         Args:
             images: For each program, the atoms on each site, of shape (shots, sites). They must be
-                counts, not parities. Loss scales the result by the chance of survival.
+                counts, not parities. Loss scales the result by the chance of survival. NaN or a
+                mask rejects a site in a shot.
 
         Returns:
             The values, with their standard errors.
@@ -70,8 +71,14 @@ class Readout:
                 values = np.where((i == j)[own], stack[:, left[own]], halves)
                 if part == 1:  # the pulse is symmetric, so only the light tells i from j
                     values *= np.where(left[own] > right[own], -1, 1)
-                means[own] += part * values.mean(axis=0)
-                errors[own] += part * values.std(axis=0, ddof=1) / math.sqrt(len(stack))
+                shots = np.count_nonzero(~np.isnan(values), axis=0)
+                if (shots < 2).any():
+                    raise InputError(
+                        f"images[{index}] has fewer than two shots in which the sites of the pair "
+                        f"{self.pairs[own][shots.argmin()].tolist()} end on accepted sites."
+                    )
+                means[own] += part * np.nanmean(values, axis=0)
+                errors[own] += part * np.nanstd(values, axis=0, ddof=1) / np.sqrt(shots)
         return Estimate(means, errors)
 
     def density_matrix(self, images: Sequence[ArrayLike]) -> Estimate[ComplexArray]:
@@ -85,7 +92,7 @@ class Readout:
         return Estimate(means, errors)
 
     def _as_stack(self, value: ArrayLike, name: str) -> FloatArray:
-        stack = as_reals(value, name)
+        stack = as_images(value, name)
         if stack.ndim < 2 or len(stack) < 2:
             raise InputError(f"{name} needs at least two shots, in the shape (shots, sites).")
         lattice.require_fit(stack.shape[1:], self.programs[0].shape, f"Each shot of {name}")

@@ -46,7 +46,7 @@ def plot_pulses(pulses: Program | PulseTable, *, ax: Axes | None = None) -> Axes
         kinds = np.where(pulses.axes < 0, LOCAL_Z, 2 * pulses.axes + pulses.parities)
         starts, widths = 1e3 * pulses.starts, 1e3 * pulses.durations
         angles = (4 * np.pi * pulses.tunnelling * pulses.durations)[kinds != LOCAL_Z]
-        light, labels = pulses.tilts, ("time (ms)", "light of a Z pulse (Hz)")
+        light, labels = abs(pulses.tilts), ("time (ms)", "light of a Z pulse (Hz)")
         end: float = 1e3 * pulses.duration
     else:
         arrays = pulses_of(pulses)

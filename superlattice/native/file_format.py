@@ -104,8 +104,8 @@ def field(record: object, name: str, kind: type = object) -> Any:
 
 
 def _read_program(document: Document) -> tuple[Pulses, Document, tuple[Pulses, float] | None]:
-    shape, intended = as_shape(field(document, "shape", list)), None
-    if (record := document.get("intended")) is not None:
+    shape, intended = as_shape(field(document, "shape")), None
+    if (record := document.get("intended")) not in (None, []):
         intended = (
             _read_pulses(record, shape),
             as_real(field(record, "global_phase"), "global_phase"),

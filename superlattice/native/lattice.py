@@ -132,3 +132,9 @@ def permutation_sign(values: IntArray) -> int:
 def checkerboard(shape: Shape) -> BoolArray:
     """Every second site, so that each double well has one."""
     return np.asarray(np.indices(shape).sum(axis=0).ravel() % 2 == 1)
+
+
+def drift_patterns(shape: Shape) -> FloatArray:
+    """The energy of each site for 1 Hz between even and odd sites, and per site on each axis."""
+    places = np.indices(shape).reshape(len(shape), -1)
+    return np.vstack([checkerboard(shape) - 0.5, places - places.mean(axis=1, keepdims=True)])

@@ -167,6 +167,11 @@ def as_program(value: object) -> Program:
 
 def assemble(pulses: Pulses, global_phase: float = 0.0, **details: Any) -> Program:
     """A program around pulses that are known to be valid."""
+    if (original := details.get("_intended")) is not None:  # retimed angles no longer tell layers
+        sizes = original._pulses.grouping
+        for grouping in (sizes, np.where(sizes == 1, 3, sizes)):
+            if grouping.sum() == len(pulses.x_angles):
+                pulses = dataclasses.replace(pulses, grouped_as=grouping)
     program = object.__new__(Program)
     vars(program).update(_pulses=pulses, global_phase=float(global_phase), **details)
     return program

@@ -182,7 +182,7 @@ class Pulses:
             up = (z_angles[row] + 1e-12) % (2 * np.pi) < np.pi
             shifted = z_angles[row] + np.where(up, np.pi, -np.pi) * checkerboard(self.shape)
             z_angles[row] = np.maximum(shifted, 0)
-        return Pulses(self.shape, kinds, self.x_angles, z_angles)
+        return Pulses(self.shape, kinds, self.x_angles, z_angles, self.grouped_as)
 
     def inverse(self) -> "Pulses":
         """The reversed sequence, with every angle negated and brought back above zero."""

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
 
 from superlattice.arrays import MatrixLike, Seed
 from superlattice.inputs import as_generator
@@ -15,6 +18,9 @@ from superlattice.noise.model import NOISELESS, NoiseModel, as_noise
 _FLUCTUATING = {
     "phase_sigma": "intensity noise",
     "drift_sigma": "drift of the light",
+    "stagger_sigma": "even-odd drift",
+    "gradient_sigma": "drift of the gradient",
+    "fit_uncertainty": "uncertainty of the fit",
     "tunnelling_sigma": "tunnelling noise",
     "loss_per_layer": "loss per layer",
     "lifetime": "lifetime",
@@ -24,6 +30,10 @@ _STATIC = {
     "gain": "uneven light",
     "crosstalk": "crosstalk kernel",
     "offsets": "energy offsets",
+    "open_offsets": "offsets of open wells",
+    "extra_x_time": "ramps of the X pulses",
+    "extra_z_time": "ramps of the light",
+    "leak": "leak between wells",
 }
 
 
@@ -65,7 +75,8 @@ def error_budget(
     """Split a program's `infidelity` by source.
 
     A compensated program expects its static errors, so they count as one source: what is left of
-    them. Imaging counts as the chance that the image of one atom is wrong.
+    them, but for the leak, which it cannot cancel. Imaging counts as the chance that the image of
+    one atom is wrong.
 
     Args:
         program: The program.
@@ -92,8 +103,11 @@ def error_budget(
 
     base = NoiseModel(crosstalk=model.crosstalk, calibration=model.calibration)
     if is_compensated(as_program(program)):
-        found = {"static errors left": error(base)}
-        floor = found["static errors left"]
+        floor = error(base)
+        found = {"static errors left": floor}
+        if model.calibration is not None and model.calibration.leak:  # nothing cancels it
+            left = error(replace(base, calibration=_changed(model.calibration, leak=0.0)))
+            found = {"static errors left": left, _STATIC["leak"]: max(floor - left, 0)}
     else:
         found = {name: error(alone) for name, alone in _static_sources(model)}
         base, floor = NoiseModel(calibration=model.calibration and _even(model.calibration)), 0.0
@@ -110,10 +124,18 @@ def error_budget(
     return ErrorBudget(tuple(ordered), tuple(found[name] for name in ordered), total)
 
 
+def _changed(lattice: Calibration, **fields: Any) -> Calibration:
+    return replace(lattice, **fields)
+
+
 def _even(lattice: Calibration) -> Calibration:
     """The same timing, without any error."""
-    blank = dict.fromkeys(_STATIC)
-    return replace(lattice, **blank, clock_period=0, tilt_resolution=0)  # type: ignore[arg-type]
+    none = dict.fromkeys(
+        ("extra_x_time", "extra_z_time", "leak", "clock_period", "tilt_resolution"), 0
+    )
+    centre = np.eye(1, lattice.crosstalk.size, lattice.crosstalk.size // 2)  # in the fit's shape
+    maps = dict.fromkeys(_STATIC) | {"crosstalk": centre.reshape(lattice.crosstalk.shape)}
+    return _changed(lattice, **maps | none)
 
 
 def _static_sources(noise: NoiseModel) -> Iterator[tuple[str, NoiseModel]]:
@@ -129,5 +151,7 @@ def _static_sources(noise: NoiseModel) -> Iterator[tuple[str, NoiseModel]]:
     if lattice.clock_period or lattice.tilt_resolution:
         kept["rounding of the table"] = ["clock_period", "tilt_resolution"]
     for source, names in kept.items():
-        alone = replace(_even(lattice), **{name: getattr(lattice, name) for name in names})
-        yield source, NoiseModel(calibration=alone)
+        alone = {name: getattr(lattice, name) for name in names}
+        if names == ["open_offsets"]:
+            alone["open_offsets"] = alone["open_offsets"] - lattice.offsets
+        yield source, NoiseModel(calibration=_changed(_even(lattice), **alone))

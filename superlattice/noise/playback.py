@@ -5,12 +5,15 @@ import math
 import numpy as np
 
 from superlattice.arrays import FloatArray
-from superlattice.native.hardware.calibration import as_calibration, spreading, timing_of
+from superlattice.native.hardware.calibration import as_calibration, draw_flaws, flaws_of, timing_of
+from superlattice.native.hardware.flaws import Flaws
 from superlattice.native.hardware.pulse_table import table_of
-from superlattice.native.hardware.wells import real_pulses
-from superlattice.native.lattice import with_crosstalk
+from superlattice.native.hardware.real_pulses import Schedule
+from superlattice.native.lattice import drift_patterns, with_crosstalk
 from superlattice.native.pulses import LOCAL_Z, Pulses
 from superlattice.noise.model import NoiseModel, is_random
+
+_NUMBERS_PER_BATCH = 2**18  # a few megabytes
 
 
 class Playback:
@@ -18,7 +21,7 @@ class Playback:
 
     Attributes:
         template: Pulses of the kinds that the angles from `draw` belong to. On a calibrated lattice
-            these are Z and X in turn, and each well has an X angle of its own.
+            each well has an X angle of its own, and a leak adds further pulses.
         survival: The chance that an atom is still there at the end.
     """
 
@@ -27,45 +30,29 @@ class Playback:
         self.survival: float = (1 - noise.loss_per_layer) ** pulses.depth
         if noise.calibration is None:
             self.template = pulses.played()
-            self._areas, self._light = self.template.x_angles, self.template.z_angles
             return
         timing = timing_of(as_calibration(noise.calibration, pulses.shape))
-        self._table = table = table_of(pulses, timing)
-        self.survival *= math.exp(-table.duration / noise.lifetime)
-        tunnels = table.axes >= 0
-        self._areas = (4 * np.pi * timing.hopping_sign * table.tunnelling * table.durations)[
-            tunnels
-        ]
-        self._light = (2 * np.pi * table.durations[:, None] * table.tilts)[~tunnels]
-        kinds = np.full(2 * len(self._areas) + 1, LOCAL_Z)
-        kinds[1::2] = pulses.kinds[pulses.kinds != LOCAL_Z]
-        blank = np.broadcast_to(0.0, (len(self._areas) + 1, pulses.sites))
-        self.template = Pulses(pulses.shape, kinds, self._areas, blank, pulses.grouping)
-        self._spreading = spreading(noise.calibration.crosstalk, pulses.shape)
+        self._schedule = Schedule(table_of(pulses, timing), timing)
+        self.survival *= math.exp(-self._schedule.duration / noise.lifetime)
+        self._leaky = bool(noise.calibration.leak)
+        kinds = self._schedule.kinds(leaky=self._leaky)
+        count = int(np.count_nonzero(kinds != LOCAL_Z))
+        blank = np.broadcast_to(0.0, (len(kinds) - count, pulses.sites))
+        grouping = np.ones(count, dtype=np.int64) if self._leaky else pulses.grouping
+        self.template = Pulses(pulses.shape, kinds, np.zeros(count), blank, grouping)
 
     def draw(self, count: int, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """The X and Z angles of ``count`` realisations, along a new first axis."""
-        noise = self._noise
-        x_angles = np.repeat(self._areas[None], count, axis=0)
-        if noise.tunnelling_sigma:
-            x_angles *= rng.normal(1, noise.tunnelling_sigma, x_angles.shape)
-        z_angles = np.repeat(self._light[None], count, axis=0)
-        if noise.phase_sigma:
-            lit = np.flatnonzero(self._light)
-            factors = rng.normal(1, noise.phase_sigma, (count, len(lit)))
-            z_angles.reshape(count, -1)[:, lit] = self._light.ravel()[lit] * factors
-        if noise.drift_sigma:
-            z_angles *= rng.normal(1, noise.drift_sigma, (count, 1, 1))
-        if noise.calibration is not None:
-            patterns = (z_angles * noise.calibration.gain.ravel()).reshape(-1, self.template.sites)
-            z_angles = (self._spreading @ patterns.T).T.reshape(z_angles.shape)
-        if noise.crosstalk:
-            z_angles = with_crosstalk(z_angles, noise.crosstalk, self.template.shape)
-        return (
-            (x_angles, z_angles)
-            if noise.calibration is None
-            else self._in_wells(x_angles, z_angles)
-        )
+        lattice, template = self._noise.calibration, self.template
+        if lattice is None:
+            x_angles = template.x_angles * self._strengths(count, len(template.x_angles), rng)
+            light = self._with_crosstalk(self._noisy(template.z_angles, count, rng))
+            return np.broadcast_to(x_angles, (count, len(template.x_angles))), light
+        if not self._noise.fit_uncertainty:
+            return self._on_lattice(flaws_of(lattice), count, rng)
+        drawn = [self._on_lattice(draw_flaws(lattice, rng), 1, rng) for _ in range(count)]
+        x_angles, z_angles = map(np.concatenate, zip(*drawn, strict=True))
+        return x_angles, z_angles
 
     def realise(self, rng: np.random.Generator) -> Pulses:
         """The pulses of one run."""
@@ -76,26 +63,38 @@ class Playback:
         return Pulses(template.shape, template.kinds, x_angles[0], z_angles[0], template.grouping)
 
     def batch_sizes(self, columns: int, count: int) -> list[int]:
-        """Split realisations into batches of a few megabytes, however many threads there are."""
-        size = max(
-            1, 2**18 // (self.template.z_angles.size + 2 * self.template.sites * columns + 1)
-        )
+        """Split realisations into batches of a fixed size, however many threads there are."""
+        each = self.template.z_angles.size + 2 * self.template.sites * columns + 1
+        size = max(1, _NUMBERS_PER_BATCH // each)
         return [min(size, count - start) for start in range(0, count, size)]
 
-    def _in_wells(self, areas: FloatArray, light: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Add the offsets, which act all the time, and gather what lies between two X pulses."""
-        lattice, table = self._noise.calibration, self._table
-        assert lattice is not None
-        tunnels = table.axes >= 0
-        starts, durations = table.starts[tunnels], table.durations[tunnels]
-        shared = areas if self._noise.tunnelling_sigma else areas[:1]
-        angles, phases = real_pulses(lattice, self.template.kinds[1::2], shared, durations)
-        waits = np.append(starts, table.duration) - np.append(0, starts + durations)
-        z_angles = np.repeat(
-            -2 * np.pi * np.outer(waits, lattice.offsets)[None], len(light), axis=0
-        )
-        for row, slot in enumerate(np.cumsum(tunnels)[~tunnels].tolist()):
-            z_angles[:, slot] += light[:, row]
-        z_angles[:, :-1] += phases
-        z_angles[:, 1:] += phases
-        return np.broadcast_to(angles, (len(light), *angles.shape[1:])), z_angles
+    def _on_lattice(
+        self, flaws: Flaws, count: int, rng: np.random.Generator
+    ) -> tuple[FloatArray, FloatArray]:
+        noise, schedule = self._noise, self._schedule
+        strengths = self._strengths(count, len(schedule.pairings), rng)
+        light = schedule.felt_light(flaws, self._noisy(schedule.light(flaws), count, rng))
+        sigmas = np.r_[noise.stagger_sigma, np.resize(noise.gradient_sigma, len(flaws.shape))]
+        wander: FloatArray | float = 0.0
+        if sigmas.any():
+            wander = rng.normal(0, sigmas, (count, len(sigmas))) @ drift_patterns(flaws.shape)
+        felt = self._with_crosstalk(light)
+        return schedule.angles(flaws, felt, leaky=self._leaky, strengths=strengths, wander=wander)
+
+    def _strengths(self, count: int, pulses: int, rng: np.random.Generator) -> FloatArray | float:
+        sigma = self._noise.tunnelling_sigma
+        return rng.normal(1, sigma, (count, pulses)) if sigma else 1.0
+
+    def _noisy(self, light: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
+        noise, angles = self._noise, np.repeat(light[None], count, axis=0)
+        if noise.phase_sigma:
+            lit = np.flatnonzero(light)
+            factors = rng.normal(1, noise.phase_sigma, (count, len(lit)))
+            angles.reshape(count, -1)[:, lit] = light.ravel()[lit] * factors
+        if noise.drift_sigma:
+            angles *= rng.normal(1, noise.drift_sigma, (count, 1, 1))
+        return angles
+
+    def _with_crosstalk(self, angles: FloatArray) -> FloatArray:
+        crosstalk = self._noise.crosstalk
+        return with_crosstalk(angles, crosstalk, self.template.shape) if crosstalk else angles

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from superlattice.arrays import Seed
 from superlattice.estimates import Estimate
-from superlattice.inputs import as_generator, as_integer, as_mask
+from superlattice.inputs import as_generator, as_images, as_integer, as_site_mask
 from superlattice.native.lattice import require_fit
 from superlattice.native.program import Program, as_program
 from superlattice.noise.model import NoiseModel, as_noise
@@ -59,9 +59,11 @@ def defect_free_probability(
         0.8
     """
     experiment = Experiment(
-        program, as_loadings(loaded, as_program(program), statistics), as_noise(noise)
+        program,
+        as_loadings(np.nan_to_num(as_images(loaded, "loaded")), as_program(program), statistics),
+        as_noise(noise),
     )
-    wanted, rng = as_mask(target, "target"), as_generator(seed)
+    wanted, rng = as_site_mask(target, "target"), as_generator(seed)
     require_fit(wanted.shape, program.shape, "target")
     count = as_integer(shots, "shots", minimum=1)
     batches = (

@@ -72,6 +72,11 @@ def first_order_images(
     require_images(shots * len(loadings), program.sites)
     if any(loading.orbitals is not None for loading in loadings):
         raise InputError("approximate=True is for atoms that are loaded on sites, not for a gas.")
+    if noise.calibration is not None and noise.calibration.leak:
+        raise InputError(
+            "approximate=True follows atoms within their double wells, so it has no leak between "
+            "them. Sample exactly, or use dataclasses.replace(calibration, leak=0)."
+        )
     tracks, playback = Tracks(program), Playback(noise, pulses_of(program))
     affordable = _SITE_LAYERS // (playback.template.z_angles.size + _OVERHEAD)
     count = min(max(_REALISATIONS, affordable), shots) if is_random(noise) else 1

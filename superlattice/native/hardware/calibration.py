@@ -4,54 +4,35 @@ from __future__ import annotations
 
 import dataclasses
 import json
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 
-from superlattice.arrays import FloatArray, Shape, frozen
+from superlattice.arrays import FloatArray, Shape
 from superlattice.errors import InputError
-from superlattice.inputs import as_reals
-from superlattice.linear_algebra.matrices import Matrix
+from superlattice.inputs import as_real, as_reals
 from superlattice.native import file_format
+from superlattice.native.hardware.flaws import Flaws, padded_bonds
+from superlattice.native.hardware.maps import as_bonds, as_factors, as_kernel, as_offsets
 from superlattice.native.hardware.timing import Timing
-from superlattice.native.lattice import as_shape, fits, require_fit
+from superlattice.native.hardware.uncertainty import Fluctuations, Uncertainty
+from superlattice.native.lattice import as_shape
 
 FORMAT = "superlattice.calibration"
 VERSION = 1
 
-_TIMING = (
-    *("tunnelling_rate", "max_tilt", "switching_time"),
-    *("hopping_sign", "clock_period", "tilt_resolution"),
-)
-_MAPS = ("tunnelling", "gain", "crosstalk", "offsets")
-
-
-@dataclass(frozen=True, eq=False)
-class Uncertainty:
-    """The standard errors of a fitted `Calibration`, each in the shape of its map.
-
-    Attributes:
-        misfit: χ² per degree of freedom, which is near 1 if the images follow the model.
-    """
-
-    tunnelling: FloatArray | tuple[FloatArray, FloatArray]
-    gain: FloatArray
-    crosstalk: FloatArray
-    offsets: FloatArray
-    misfit: float
+_LARGEST_LEAK = 0.3  # beyond this, there are no double wells to speak of
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Calibration:
     """The timing and the static errors of a lattice, in seconds and hertz.
 
-    A map that is left out has no error. `PulseTable` states the sign conventions.
+    A map that is left out has no error. In one that is given, NaN or a mask rejects a site, which
+    then gets the value of its neighbours. `PulseTable` states the sign conventions.
 
     Args:
         shape: ``sites`` or ``(rows, columns)``.
@@ -64,7 +45,12 @@ class Calibration:
         crosstalk: A kernel of odd size with centre 1, which is convolved with gain times tilts. A
             number stands for that much on the nearest neighbours.
         offsets: The energy of each site, over h. It acts during pulses and between them.
+        open_offsets: The same while the wells are open, if that differs.
+        extra_x_time: What the ramps add to the length of each X pulse. It may be negative.
+        extra_z_time: The same for the light, which is negative if that comes on late.
+        leak: The tunnelling across all closed bonds while the wells are open, over J.
         hopping_sign: -1 if the hopping is the usual -J.
+        light_sign: -1 if the addressing light raises a site.
         clock_period: Every pulse starts and ends on a multiple of this.
         tilt_resolution: Every tilt is a multiple of this.
         stderr: The `Uncertainty` that `fit_calibration` found.
@@ -91,6 +77,12 @@ class Calibration:
     clock_period: float
     tilt_resolution: float
     stderr: Uncertainty | None
+    # Earlier files and pickles lack these.
+    open_offsets: FloatArray | None = None
+    extra_x_time: float = 0.0
+    extra_z_time: float = 0.0
+    leak: float = 0.0
+    light_sign: int = 1
 
     def __init__(
         self,
@@ -103,45 +95,50 @@ class Calibration:
         gain: ArrayLike | None = None,
         crosstalk: ArrayLike | None = None,
         offsets: ArrayLike | None = None,
+        open_offsets: ArrayLike | None = None,
+        extra_x_time: float = 0.0,
+        extra_z_time: float = 0.0,
+        leak: float = 0.0,
         hopping_sign: int = 1,
+        light_sign: int = 1,
         clock_period: float = 0.0,
         tilt_resolution: float = 0.0,
         stderr: Uncertainty | None = None,
     ) -> None:
-        given = (
-            tunnelling_rate,
-            max_tilt,
-            switching_time,
-            hopping_sign,
-            clock_period,
-            tilt_resolution,
-        )
         lattice = as_shape(shape)
-        timing = Timing.of(len(lattice), **dict(zip(_TIMING, given, strict=True)))
+        steps = hopping_sign, clock_period, tilt_resolution, light_sign
+        timing = Timing.of(len(lattice), tunnelling_rate, max_tilt, switching_time, *steps)
         if timing.switching_time * max(timing.rates) > 100:
             raise InputError(
-                f"switching_time is {switching_time:g} seconds, the length of hundreds of pulses. "
-                "Give it in seconds, such as 2e-5, and the rates in hertz."
+                f"switching_time is {timing.switching_time:g} seconds, the length of hundreds of "
+                "pulses. Give it in seconds, such as 2e-5, and the rates in hertz."
             )
-        bonds = _as_bonds(tunnelling, lattice)
+        if abs(leak := as_real(leak, "leak")) > _LARGEST_LEAK:
+            raise InputError(f"leak must be a small fraction of J, such as 0.005, not {leak:g}.")
+        by_axis = np.shape(tunnelling_rate) == (len(lattice),) or np.size(tunnelling_rate) > 1
         vars(self).update(
-            {name: getattr(timing, name) for name in _TIMING[1:]},
+            {name: value for name, value in vars(timing).items() if name != "rates"},
             timing=timing,
             shape=lattice,
-            tunnelling_rate=timing.rates if np.ndim(tunnelling_rate) else timing.rates[0],
-            tunnelling=bonds[0] if len(bonds) == 1 else tuple(bonds),
-            gain=_as_factors(gain, lattice, "gain"),
+            tunnelling_rate=timing.rates if by_axis else timing.rates[0],
+            tunnelling=as_bonds(tunnelling, lattice),
+            gain=as_factors(gain, lattice, "gain"),
             crosstalk=as_kernel(crosstalk, len(lattice)),
-            offsets=_as_offsets(offsets, lattice, timing),
+            offsets=as_offsets(offsets, lattice, timing, "offsets"),
+            open_offsets=None
+            if open_offsets is None
+            else as_offsets(open_offsets, lattice, timing, "open_offsets"),
+            extra_x_time=timing.as_extra_time(extra_x_time, "extra_x_time"),
+            extra_z_time=timing.as_extra_time(extra_z_time, "extra_z_time"),
+            leak=leak,
             stderr=stderr,
         )
 
     def to_json(self) -> str:
         """The calibration as JSON text, which `from_json` reads back exactly."""
-        fields = {"format": FORMAT, "version": VERSION, **dataclasses.asdict(self)}
+        fields = {"format": FORMAT, "version": VERSION, **_as_document(self)}
         lines = (
-            f"{json.dumps(k)}: {json.dumps(v, default=np.ndarray.tolist)}"
-            for k, v in fields.items()
+            f"{json.dumps(k)}: {json.dumps(v, default=_as_document)}" for k, v in fields.items()
         )
         return "{\n" + ",\n".join(lines) + "\n}\n"
 
@@ -161,7 +158,8 @@ class Calibration:
         return hash(self._identity)
 
     def __repr__(self) -> str:
-        timing = ", ".join(f"{name}={getattr(self, name)}" for name in _TIMING[:4])
+        names = "tunnelling_rate", "max_tilt", "switching_time", "hopping_sign", "light_sign"
+        timing = ", ".join(f"{name}={getattr(self, name)}" for name in names)
         errors = ", ".join(errors_in(self)) or "nothing"
         return f"Calibration({self.shape}, {timing}, with errors in: {errors})"
 
@@ -172,20 +170,56 @@ def timing_of(lattice: Calibration) -> Timing:
     return timing
 
 
-def bond_factors(lattice: Calibration) -> tuple[FloatArray, ...]:
-    """The tunnelling map of each axis."""
-    return lattice.tunnelling if isinstance(lattice.tunnelling, tuple) else (lattice.tunnelling,)
+def flaws_of(lattice: Calibration) -> Flaws:
+    """The static errors of a calibration."""
+    return _as_flaws(lattice, lattice.shape)
+
+
+def draw_flaws(lattice: Calibration, rng: np.random.Generator) -> Flaws:
+    """Static errors that a fitted lattice may really have."""
+    flaws, errors = flaws_of(lattice), lattice.stderr
+    assert errors is not None
+    spread = _as_flaws(errors, lattice.shape)
+    if spread.crosstalk.shape != flaws.crosstalk.shape:
+        raise InputError(
+            "The calibration's stderr is for another kernel. Fit it again, or drop it."
+        )
+    if errors.draws is not None:
+        return flaws.shifted(rng.choice((-1, 1)) * errors.draws[rng.integers(len(errors.draws))])
+    drawn = flaws.shifted(rng.normal(scale=spread.packed()))  # an earlier fit kept no correlations
+    return dataclasses.replace(
+        drawn, open_offsets=flaws.open_offsets + drawn.offsets - flaws.offsets
+    )
+
+
+def _as_flaws(maps: Calibration | Uncertainty, shape: Shape) -> Flaws:
+    bonds = maps.tunnelling if isinstance(maps.tunnelling, tuple) else (maps.tunnelling,)
+    when_open = maps.offsets if maps.open_offsets is None else maps.open_offsets
+    light = maps.gain.ravel(), maps.crosstalk
+    times = maps.extra_x_time, maps.extra_z_time
+    return Flaws(
+        shape,
+        padded_bonds(bonds),
+        *light,
+        maps.offsets.ravel(),
+        when_open.ravel(),
+        *times,
+        maps.leak,
+    )
 
 
 def errors_in(lattice: Calibration) -> list[str]:
-    """The names of the maps that hold an error."""
-    present = (
-        any((factors != 1).any() for factors in bond_factors(lattice)),
-        (lattice.gain != 1).any(),
-        np.count_nonzero(lattice.crosstalk) > 1,
-        lattice.offsets.any(),
-    )
-    return [name for name, found in zip(_MAPS, present, strict=True) if found]
+    """The names of the fields that hold an error."""
+    flaws = flaws_of(lattice)
+    present = {
+        "tunnelling": ((flaws.bonds != 1) & (flaws.bonds != 0)).any(),
+        "gain": (flaws.gain != 1).any(),
+        "crosstalk": np.count_nonzero(flaws.crosstalk) > 1,
+        "offsets": flaws.offsets.any(),
+        "open_offsets": (flaws.open_offsets != flaws.offsets).any(),
+    }
+    present |= {name: getattr(lattice, name) for name in ("extra_x_time", "extra_z_time", "leak")}
+    return [name for name, found in present.items() if found]
 
 
 def as_calibration(value: object, shape: Shape | None = None) -> Calibration:
@@ -200,96 +234,64 @@ def as_calibration(value: object, shape: Shape | None = None) -> Calibration:
     return value
 
 
-def as_kernel(crosstalk: ArrayLike | None, axes: int) -> FloatArray:
-    """The crosstalk as a kernel with so many axes."""
-    given = as_reals(0.0 if crosstalk is None else crosstalk, "crosstalk")
-    if not given.ndim:
-        distances = np.abs(np.indices((3,) * axes) - 1).sum(axis=0)
-        given = np.where(distances == 1, given, distances == 0)
-    kernel = np.atleast_1d(given.squeeze()) if axes == 1 else given
-    if kernel.ndim != axes or not all(length % 2 for length in kernel.shape):
-        raise InputError(
-            f"crosstalk must be a number, or a {axes}D kernel of odd size, not {given.shape}."
-        )
-    others = np.delete(kernel, kernel.size // 2)
-    if abs(kernel.flat[kernel.size // 2] - 1) > 1e-9 or np.abs(others).max(initial=0) >= 1:
-        raise InputError(
-            "crosstalk must be 1 on the addressed site, and less on the others. Give fractions, "
-            "not percentages, and divide a kernel by its centre."
-        )
-    return frozen(kernel.copy())
-
-
-def spreading(kernel: FloatArray, shape: Shape) -> Matrix:
-    """The sparse matrix that convolves a flat pattern of light with a kernel."""
-    total = scipy.sparse.csr_array((math.prod(shape),) * 2)
-    for entry in np.argwhere(kernel).tolist():
-        steps = [len_ // 2 - index for index, len_ in zip(entry, kernel.shape, strict=True)]
-        if all(abs(step) < length for step, length in zip(steps, shape, strict=True)):
-            shifts = [scipy.sparse.eye_array(n, k=k) for n, k in zip(shape, steps, strict=True)]
-            total += kernel[*entry] * (scipy.sparse.kron(*shifts) if len(shifts) > 1 else shifts[0])
-    return scipy.sparse.csr_array(total)
-
-
-def _as_bonds(tunnelling: Any, shape: Shape) -> list[FloatArray]:
-    shapes = [tuple(n - (i == axis) for i, n in enumerate(shape)) for axis in range(len(shape))]
-    maps = [tunnelling] * len(shape)
-    if len(shape) == 2 and tunnelling is not None and not np.isscalar(tunnelling):
-        if not isinstance(tunnelling, tuple | list) or len(tunnelling) != 2:
-            raise InputError(
-                f"tunnelling must be the pair (vertical, horizontal), of shapes {shapes[0]} and "
-                f"{shapes[1]}."
-            )
-        maps = list(tunnelling)
-    return [
-        _as_factors(own, lengths, "tunnelling", "bond")
-        for own, lengths in zip(maps, shapes, strict=True)
-    ]
-
-
-def _as_factors(value: object, shape: Shape, name: str, of: str = "site") -> FloatArray:
-    factors = as_reals(1.0 if value is None else value, name)
-    if factors.ndim and not fits(factors.shape, shape) and factors.size + math.prod(shape):
-        raise InputError(
-            f"{name} needs a factor for each {of}, in shape {shape}, not {factors.shape}."
-        )
-    if factors.size and not (
-        0.5 <= np.median(factors) <= 2 and factors.min() > 0 and factors.max() <= 5
-    ):
-        raise InputError(
-            f"{name} must hold factors near 1, such as 1.02, but ranges from {factors.min():g} to "
-            f"{factors.max():g}. Divide measured values by the nominal one."
-        )
-    return frozen(np.array(factors.reshape(shape) if factors.ndim else np.full(shape, factors)))
-
-
-def _as_offsets(value: ArrayLike | None, shape: Shape, timing: Timing) -> FloatArray:
-    offsets = as_reals(0.0 if value is None else value, "offsets")
-    if offsets.ndim:
-        require_fit(offsets.shape, shape, "offsets")
-    if np.ptp(offsets) > 100 * timing.max_tilt or 0 < np.abs(offsets).max() < 1e-20:
-        raise InputError(
-            f"offsets must be in hertz (energy over h), but range from {offsets.min():g} to "
-            f"{offsets.max():g}, beside a max_tilt of {timing.max_tilt:g}."
-        )
-    return frozen(np.array(offsets.reshape(shape) if offsets.ndim else np.full(shape, offsets)))
+def _as_document(
+    record: Calibration | Uncertainty | Fluctuations | FloatArray,
+) -> file_format.Document:
+    """Fields that are at their default are left out, so that earlier releases can read the rest."""
+    if isinstance(record, np.ndarray):
+        return record.tolist()  # type: ignore[no-any-return]
+    values = ((field, getattr(record, field.name)) for field in dataclasses.fields(record))
+    return {f.name: own for f, own in values if isinstance(own, np.ndarray) or own != f.default}
 
 
 def _from_document(document: file_format.Document) -> Calibration:
-    known = {"format", "version", "shape", "stderr", *_TIMING, *_MAPS}
-    if unknown := document.keys() - known:  # a misspelt map would otherwise count as no error
-        raise InputError(f"the fields {sorted(unknown)} are unknown: they are {sorted(known)}.")
-    for name in ("shape", *_TIMING[:3]):
+    for name in ("shape", "tunnelling_rate", "max_tilt", "switching_time"):
         file_format.field(document, name)
-    options = {name: document[name] for name in (*_TIMING, *_MAPS) if name in document}
-    if (errors := document.get("stderr")) is not None:
-        bonds = file_format.field(errors, "tunnelling")
-        planar = len(as_shape(document["shape"])) == 2
-        options["stderr"] = Uncertainty(
-            tunnelling=(as_reals(bonds[0], "stderr"), as_reals(bonds[1], "stderr"))
-            if planar
-            else as_reals(bonds, "stderr"),
-            misfit=file_format.field(errors, "misfit"),
-            **{name: as_reals(file_format.field(errors, name), "stderr") for name in _MAPS[1:]},
+    options = _known_fields(document, Calibration, "format", "version")
+    lattice = Calibration(**{name: options[name] for name in options.keys() - {"stderr"}})
+    if "stderr" in options:
+        vars(lattice)["stderr"] = _read_uncertainty(options["stderr"], lattice)
+    return lattice
+
+
+def _known_fields(record: file_format.Document, kind: type, *others: str) -> file_format.Document:
+    """The fields that have a value. MATLAB writes an empty list for one that has none."""
+    known = {field.name for field in dataclasses.fields(kind)}
+    if not isinstance(record, dict):
+        raise InputError(f"expected an object with the fields {sorted(known)}, not {record!r:.60}.")
+    if unknown := record.keys() - known - set(others):  # a misspelt map would count as no error
+        raise InputError(f"the fields {sorted(unknown)} are unknown: they are {sorted(known)}.")
+    return {name: record[name] for name in known if record.get(name) not in (None, [])}
+
+
+def _read_uncertainty(record: file_format.Document, lattice: Calibration) -> Uncertainty:
+    def like(value: object, model: FloatArray | float) -> FloatArray:
+        if (numbers := as_reals(value, "stderr")).size != np.size(model):
+            raise InputError(f"stderr has a map of {numbers.size} entries, not {np.size(model)}.")
+        return numbers.reshape(np.shape(model))
+
+    given, bonds = _known_fields(record, Uncertainty), lattice.tunnelling
+    found = file_format.field(record, "tunnelling")
+    maps = {"gain": lattice.gain, "offsets": lattice.offsets}
+    maps |= {"open_offsets": lattice.offsets} if "open_offsets" in given else {}
+    given |= {name: like(file_format.field(record, name), model) for name, model in maps.items()}
+    given["tunnelling"] = (
+        tuple(map(like, found, bonds)) if isinstance(bonds, tuple) else like(found, bonds)
+    )
+    given["crosstalk"] = np.array(
+        as_reals(file_format.field(record, "crosstalk"), "stderr"), ndmin=len(lattice.shape)
+    )
+    file_format.field(record, "misfit")
+    for name in given.keys() & {"misfit", "extra_x_time", "extra_z_time", "leak"}:
+        given[name] = as_real(given[name], f"stderr.{name}")
+    if "draws" in given:
+        given["draws"] = np.atleast_2d(as_reals(given["draws"], "stderr.draws"))
+        like(given["draws"][0], _as_flaws(Uncertainty(**given), lattice.shape).packed())
+    if "fluctuations" in given:
+        sizes = _known_fields(given["fluctuations"], Fluctuations)
+        gradients = tuple(
+            as_reals(sizes.pop("gradient_sigma", ()), "gradient_sigma").ravel().tolist()
         )
-    return Calibration(document["shape"], **options)
+        numbers = {name: as_real(size, name) for name, size in sizes.items()}
+        given["fluctuations"] = Fluctuations(gradient_sigma=gradients, **numbers)
+    return Uncertainty(**given)

@@ -29,7 +29,8 @@ class PulseTable:
 
         H / h = hopping_sign * tunnelling * Σ_pairs (|l><r| + |r><l|) - Σ_j tilts[j] * |j><j|,
 
-    and between rows it is zero. A tilt lowers its site.
+    and between rows it is zero. A positive tilt lowers its site. With ``light_sign=-1``, the tilts
+    are negative.
 
     Attributes:
         shape: The shape of the lattice.
@@ -108,6 +109,7 @@ def pulse_table(
     max_tilt: float | None = None,
     switching_time: float | None = None,
     hopping_sign: int | None = None,
+    light_sign: int | None = None,
     clock_period: float | None = None,
     tilt_resolution: float | None = None,
 ) -> PulseTable:
@@ -126,6 +128,7 @@ def pulse_table(
         switching_time: Seconds of dead time between one pulse and the next.
         hopping_sign: -1 if the hopping is the usual -J. The first and the last light then differ by
             π on every second site, which makes the table right for any input state.
+        light_sign: -1 if the addressing light raises a site.
         clock_period: Seconds. Every pulse starts and ends on a multiple of this.
         tilt_resolution: Hertz. Every tilt is a multiple of this.
 
@@ -149,6 +152,7 @@ def pulse_table(
     }
     optional = {
         "hopping_sign": hopping_sign,
+        "light_sign": light_sign,
         "clock_period": clock_period,
         "tilt_resolution": tilt_resolution,
     }
@@ -173,7 +177,7 @@ def table_of(pulses: Pulses, timing: Timing) -> PulseTable:
     durations[is_z], tilts[is_z] = timing.light(played.z_angles)
     return PulseTable(
         shape=played.shape,
-        starts=frozen(np.concatenate([[0.0], np.cumsum(durations + timing.gap)])[:-1]),
+        starts=frozen(timing.on_the_clock(np.append(0.0, np.cumsum(durations + timing.gap))[:-1])),
         durations=frozen(durations),
         tunnelling=frozen(rates),
         axes=frozen(np.where(is_z, -1, played.kinds // 2)),

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,21 +24,22 @@ class Timing:
     hopping_sign: int = 1
     clock_period: float = 0.0
     tilt_resolution: float = 0.0
+    light_sign: int = 1
 
     @classmethod
     def of(
         cls,
         axes: int,
-        *,
         tunnelling_rate: ArrayLike,
         max_tilt: object,
         switching_time: object,
         hopping_sign: object = 1,
         clock_period: object = 0.0,
         tilt_resolution: object = 0.0,
+        light_sign: object = 1,
     ) -> "Timing":
         """Check a user's figures for a lattice with so many axes."""
-        if np.ndim(tunnelling_rate) == 0:
+        if np.size(tunnelling_rate) == 1:
             tunnelling_rate = [as_real(tunnelling_rate, "tunnelling_rate")] * axes
         rates = as_reals(tunnelling_rate, "tunnelling_rate").ravel()
         tilt = as_real(max_tilt, "max_tilt")
@@ -59,7 +61,18 @@ class Timing:
             raise InputError(f"tilt_resolution must be 0 to {tilt:g} hertz, not {resolution}.")
         if (sign := as_real(hopping_sign, "hopping_sign")) not in (1, -1):
             raise InputError(f"hopping_sign must be 1, or -1 for the usual -J, not {sign}.")
-        return cls(tuple(rates.tolist()), tilt, gap, int(sign), clock, resolution)
+        if (light := as_real(light_sign, "light_sign")) not in (1, -1):
+            raise InputError(f"light_sign must be 1, or -1 if light raises a site, not {light}.")
+        return cls(tuple(rates.tolist()), tilt, gap, int(sign), clock, resolution, int(light))
+
+    def as_extra_time(self, value: object, name: str) -> float:
+        """Check the time that ramps add to a pulse."""
+        if abs(seconds := as_real(value, name)) * max(self.rates) > 1:
+            raise InputError(
+                f"{name} is {seconds:g} seconds, the length of several pulses. Give it in seconds, "
+                "such as 2e-5."
+            )
+        return seconds
 
     @property
     def gap(self) -> float:
@@ -74,23 +87,45 @@ class Timing:
 
     def tunnelling(self, angles: FloatArray, pairings: IntArray) -> tuple[FloatArray, FloatArray]:
         """The duration and the rate of X pulses."""
-        rates, clock = np.array(self.rates)[pairings // 2], self.clock_period
-        durations = angles / (4 * np.pi * rates)
-        return (np.round(durations / clock) * clock if clock else durations), rates
+        rates = np.array(self.rates)[pairings // 2]
+        return self.on_the_clock(angles / (4 * np.pi * rates)), rates
 
-    def exposures(self, angles: FloatArray) -> FloatArray:
-        """The durations of Z layers: as long as the largest angle needs."""
+    def exposures(self, angles: FloatArray, extra_time: float = 0.0) -> FloatArray:
+        """The durations of Z layers: as long as the largest angle needs, less what ramps add."""
         largest = angles.max(axis=1)
-        return self._whole_ticks(largest * (largest > _FAINTEST) / (2 * np.pi * self.strongest))
+        needed = largest / (2 * np.pi * self.strongest)
+        # A layer that its ramps alone would overexpose must still be switched on.
+        shortest = np.minimum(needed, abs(extra_time))
+        return self._whole_ticks(np.maximum(needed - extra_time, shortest) * (largest > _FAINTEST))
 
     def light(self, angles: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The durations and the tilts of Z layers."""
+        angles = self.with_sign_of_light(angles)
         durations, step = self.exposures(angles), self.tilt_resolution
         tilts = angles / (2 * np.pi * np.where(durations > 0, durations, np.inf))[:, None]
         tilts[tilts < _FAINTEST * self.max_tilt] = 0
         tilts = np.round(tilts / step) * step if step else tilts
-        return durations, np.minimum(tilts, self.strongest)
+        return durations, self.light_sign * np.minimum(tilts, self.strongest) + 0.0
+
+    def with_sign_of_light(self, angles: FloatArray) -> FloatArray:
+        """The amounts of light that give some angles. Doing it twice gives those again.
+
+        Light that raises a site goes the other way round, within the same number of whole turns.
+        """
+        if self.light_sign > 0:
+            return angles
+        turns, rest = np.divmod(angles, 2 * np.pi)
+        whole = np.minimum(rest, 2 * np.pi - rest) < _FAINTEST
+        return np.where(whole, angles, 2 * np.pi * (turns + 1) - rest)
+
+    def on_the_clock(self, times: FloatArray) -> FloatArray:
+        """The nearest multiples of the clock period, as the doubles that print like them."""
+        if not self.clock_period:
+            return times
+        tick = Decimal(repr(self.clock_period))
+        ticks = np.round(times / self.clock_period).astype(int).ravel().tolist()
+        return np.reshape([float(count * tick) for count in ticks], times.shape)
 
     def _whole_ticks(self, times: FloatArray) -> FloatArray:
         clock = self.clock_period
-        return np.asarray(np.abs(np.ceil(times / clock - 1e-9)) * clock) if clock else times
+        return self.on_the_clock(np.ceil(times / clock - 1e-9) * clock) if clock else times

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import superlattice as sl
-from tests.examples import TIMING, any_program, played, real
+from tests.examples import TIMING, any_program, played, real, uneven
 from tests.oracles import SCHEMES, assert_close, errors_of, generators, haar, replay
 
 shapes = st.sampled_from([(1,), (2,), (5,), (6,), (1, 3), (3, 2), (3, 3)])
@@ -58,13 +58,53 @@ def test_the_20_site_transform(scheme, bound):
     assert errors_of(played(sl.compensate(program, lattice), lattice), target)[0] < bound
 
 
+def ramped(shape, rng, **options):
+    extra = {"extra_x_time": rng.uniform(-2e-5, 2e-5), "extra_z_time": rng.uniform(-3e-6, 3e-6)}
+    signs = {name: rng.choice([1, -1]) for name in ("hopping_sign", "light_sign")}
+    return real(shape, rng, open_offsets=rng.normal(0, 30, shape), **extra, **signs, **options)
+
+
+@given(generators, shapes, st.sampled_from([0.8, 1, 1.2]))
+def test_ramps_repulsive_light_and_a_wrong_rate_are_compensated(rng, shape, rate):
+    lattice, target = ramped(shape, rng), haar(int(np.prod(shape)), rng)
+    bonds = uneven(shape, rng, 0.005)
+    bonds = [rate * own for own in bonds] if len(shape) == 2 else rate * bonds
+    lattice = dataclasses.replace(lattice, tunnelling=bonds)
+    program = sl.compile_unitary(target, shape=shape, scheme="composite")
+    assert_close(played(sl.compensate(program, lattice), lattice), target, 1e-6)
+
+
+@given(generators, shapes, st.floats(-0.02, 0.02))
+def test_the_simulator_follows_the_schrodinger_equation(rng, shape, leak):
+    lattice, program = ramped(shape, rng, leak=leak), any_program(shape, rng)
+    noise, sites = sl.NoiseModel(calibration=lattice), int(np.prod(shape))
+    found = sl.simulate(program, np.eye(sites), noise=noise)
+    area = 4e3 * np.pi * sl.pulse_table(program, calibration=lattice).duration * abs(leak)
+    assert_close(found, played(program, lattice), 1e-3 * area + area**2 / 10 + 1e-9)
+
+
+def test_a_wrong_rate_is_retimed_for_the_papers_cells():
+    lattice, order = sl.Calibration(6, **TIMING, tunnelling=np.full(5, 0.9)), [3, 5, 0, 1, 4, 2]
+    found = played(sl.compensate(sl.compile_permutation(order), lattice), lattice)
+    assert_close(np.abs(found[order, range(6)]), np.ones(6), 1e-7)
+
+
+def test_offsets_beyond_the_light_are_wrapped():
+    lattice, target = real((8,), np.random.default_rng(0), offsets=900 * np.arange(8)), haar(8)
+    lattice = dataclasses.replace(lattice, open_offsets=300 * np.arange(8))
+    program = sl.compensate(sl.compile_unitary(target, scheme="composite"), lattice)
+    assert_close(played(program, lattice), target, 1e-6)
+
+
+def test_a_readout_has_no_bias_on_uneven_bonds():
+    lattice = sl.Calibration(4, **TIMING, tunnelling=[0.9, 1.1, 0.9])
+    for program in sl.compile_readout(4, "neighbours").programs:
+        assert_close(played(sl.compensate(program, lattice), lattice), replay(program), 1e-7)
+
+
 def test_what_cannot_be_compensated():
     program, lattice = sl.compile_unitary(haar(3)), sl.Calibration(3, **TIMING)
     for call, message in (
-        (
-            lambda: sl.compensate(program, dataclasses.replace(lattice, offsets=[0, 0, 6e3])),
-            "max_tilt",
-        ),
         (lambda: sl.compensate(program, dataclasses.replace(lattice, crosstalk=0.6)), "too strong"),
         (lambda: sl.compensate(sl.Program(4), lattice), "shape"),
         (lambda: sl.compensate(program, lattice).then(program), "Join the programs first"),

@@ -20,3 +20,16 @@ def test_the_budget():
     assert sum(after.infidelities) == pytest.approx(after.total, rel=0.1)
     assert all(source in str(after) for source in after.sources)
     assert len(sl.drawing.plot_budget(after).patches) == 4
+
+
+@pytest.mark.parametrize("drift", ["stagger_sigma", "gradient_sigma"])
+def test_a_drift_dephases_two_sites_as_a_gaussian(drift):
+    lattice = sl.Calibration(2, tunnelling_rate=1e3, max_tilt=5e3, switching_time=0)
+    wait = sl.Program(2, [sl.LocalZ([2 * np.pi * 50] * 2)])  # 10 ms
+    noise = sl.NoiseModel(calibration=lattice, **{drift: 20.0})
+    found = sl.infidelity(wait, noise, samples=4000, seed=0)
+    assert abs(found.mean - (1 - np.exp(-((2 * np.pi * 0.2) ** 2) / 2)) / 3) < 4 * found.stderr
+    with pytest.raises(ValueError, match="calibration="):
+        sl.NoiseModel(**{drift: 1.0})
+    with pytest.raises(ValueError, match="no stderr"):
+        sl.NoiseModel.from_fit(lattice)
