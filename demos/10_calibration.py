@@ -5,7 +5,7 @@ From images to a corrected pulse table
 A real lattice has errors that are the same in every shot, and they add up over a program. This
 tutorial measures them from plain images and cancels them. A simulated lattice stands in for the
 laboratory: its tunnelling and its light are uneven by 2%, 1% of the light spills onto the
-neighbours, and there is a weak trap.
+neighbours, ramps lengthen each pulse, and there is a weak trap.
 """
 
 # %%
@@ -27,6 +27,7 @@ true = sl.Calibration(
     tunnelling=rng.normal(1, 0.02, sites - 1),
     gain=rng.normal(1, 0.02, sites),
     crosstalk=0.01,
+    extra_x_time=1e-5,
     offsets=200 * np.linspace(-1, 1, sites) ** 2,
 )
 laboratory = sl.NoiseModel(calibration=true, phase_sigma=1e-3, lifetime=20, imaging_loss=0.005)
@@ -38,8 +39,6 @@ program = sl.compile_unitary(sl.targets.dft(sites), scheme="composite")
 budget = sl.error_budget(program, laboratory, seed=0)
 print(f"The program has depth {program.resources.depth}", budget, sep="\n")
 
-figure, axes = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
-sl.drawing.plot_budget(budget, ax=axes[0]).set_title("As compiled")
 
 # %%
 # To measure the lattice, we need to know only its timing. Each calibration run is a short program
@@ -47,31 +46,24 @@ sl.drawing.plot_budget(budget, ax=axes[0]).set_title("As compiled")
 
 nominal = sl.Calibration(sites, **timing)
 runs = sl.calibration_runs(nominal)
-images = [sl.sample(*run, noise=laboratory, shots=330, seed=rng) for run in runs]
+images = [sl.sample(*run, noise=laboratory, shots=300, seed=rng) for run in runs]
 fitted = sl.fit_calibration(nominal, runs, images)
 print(f"{len(runs)} runs, and χ² = {fitted.stderr.misfit:.2f} per degree of freedom")
+sl.drawing.plot_calibration(fitted).figure.savefig(figures / "10_fit.png")
 
 # %%
-# ``compensate`` adjusts the light for the fitted errors. What is left comes mostly from the camera,
-# which does not harm the atoms, and from errors that change from shot to shot.
+# ``compensate`` adjusts the pulses for the fitted errors. The fit also forecasts what is left, from
+# the noise that it saw and from its own uncertainty. Only in a simulation can we check it.
 
 corrected = sl.compensate(program, fitted)
-budget = sl.error_budget(corrected, laboratory, seed=0)
-print(budget)
-sl.drawing.plot_budget(budget, ax=axes[1]).set_title("Compensated")
-figure.suptitle("The error budget of a 20-site Fourier transform")
-figure.savefig(figures / "10_budget.png")
+forecast = sl.error_budget(corrected, sl.NoiseModel.from_fit(fitted), seed=0)
+truth = sl.infidelity(corrected, laboratory, seed=0).mean
+print(f"Forecast: {forecast.total:.1e}. Really: {truth:.1e}.")
 
-figure, axes = plt.subplots(1, 3, figsize=(11, 3.4), layout="constrained")
-labels = {"tunnelling": "factor on J", "gain": "factor on the light", "offsets": "energy / h (Hz)"}
-for ax, (name, label) in zip(axes, labels.items(), strict=True):
-    exact, found = getattr(true, name), getattr(fitted, name)
-    ax.plot(exact - exact.mean() * (name == "offsets"), color="0.6", label="true")
-    ax.errorbar(range(len(found)), found, getattr(fitted.stderr, name), fmt=".", label="fitted")
-    ax.set(xlabel="bond" if name == "tunnelling" else "site", ylabel=label, xticks=range(0, 20, 5))
-axes[-1].legend()
-figure.suptitle("The static errors, from 20,000 images (the error bars are smaller than the dots)")
-figure.savefig(figures / "10_fit.png")
+figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
+sl.drawing.plot_budget(budget, ax=left).set_title("As compiled")
+sl.drawing.plot_budget(forecast, ax=right).set_title("Compensated, as the fit forecasts it")
+figure.savefig(figures / "10_budget.png")
 
 # %%
 # The pulse table is what the apparatus plays. Keep the calibration beside it.

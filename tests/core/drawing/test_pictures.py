@@ -4,6 +4,7 @@ from matplotlib import pyplot
 
 import superlattice as sl
 from superlattice import drawing
+from tests.examples import real
 from tests.oracles import assert_close, haar
 
 SHUFFLE = np.random.default_rng(0).permutation(20)
@@ -121,3 +122,15 @@ def test_pictures_of_degenerate_programs(pulses):
     assert draw.plot_occupations(chain, [0]).images
     assert draw.plot_passes(plane, [0]).collections
     pyplot.close("all")
+
+
+@pytest.mark.parametrize("shape", [(1,), (5,), (1, 3), (3, 4)])
+def test_a_calibration_is_drawn_with_maps_in_2d(shape):
+    lattice = real(shape, np.random.default_rng(0))
+    figure = drawing.plot_calibration(lattice).figure
+    figure.canvas.draw()
+    if len(shape) == 1:
+        assert_close(figure.axes[2].lines[0].get_ydata(), lattice.gain)
+    else:
+        (panel,) = (ax for ax in figure.axes if ax.get_title() == "gain")
+        assert_close(panel.images[0].get_array(), lattice.gain)
