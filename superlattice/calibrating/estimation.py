@@ -64,7 +64,9 @@ def fit_calibration(
     fit = Fit(measured, Unknowns(nominal), nominal.shape, held_out_runs(measured))
     fit.run()
     misfit, complaints = diagnose(fit, nominal.shape)
-    verdict = f"The images do not fit the model (χ² is {misfit:.3g} per degree of freedom)."
+    verdict = (
+        f"The images do not fit the model well enough (χ² is {misfit:.3g} per degree of freedom)."
+    )
     try:
         fitted = _as_calibration(fit, nominal, misfit)
     except InputError as error:

@@ -106,8 +106,9 @@ def error_budget(
         floor = error(base)
         found = {"static errors left": floor}
         if model.calibration is not None and model.calibration.leak:  # nothing cancels it
-            left = error(replace(base, calibration=_changed(model.calibration, leak=0.0)))
-            found = {"static errors left": left, _STATIC["leak"]: max(floor - left, 0)}
+            base = replace(base, calibration=_changed(model.calibration, leak=0.0))
+            with_leak, floor = floor, error(base)
+            found = {"static errors left": floor, _STATIC["leak"]: max(with_leak - floor, 0)}
     else:
         found = {name: error(alone) for name, alone in _static_sources(model)}
         base, floor = NoiseModel(calibration=model.calibration and _even(model.calibration)), 0.0

@@ -12,6 +12,7 @@ _TOLERATED = 1.1  # χ² per datum that the model's own approximations may cause
 _SHALLOWEST_HELD_OUT = 6  # layers. Shallower runs are rungs, which the fit needs.
 _LARGEST_UNUSED = 0.25
 _LARGEST_ERROR = 0.02  # of a gain or a bond that counts as measured
+_VAGUE = 0.35  # of an assumed scatter. Beyond this, the assumption sets the errors.
 _PREDICTION_DRAWS = 8
 
 
@@ -53,6 +54,12 @@ def diagnose(fit: Fit, shape: Shape) -> tuple[float, list[str]]:
         complaints.append(f"Runs {_listed(unused)} could not be used without slipping a fringe.")
     if len(unknown := _unmeasured_sites(fit)):
         complaints.append(f"Sites {_listed(unknown, shape)} could not be measured.")
+    vague = fit.unknowns.open_scatter(fit.errors)
+    if vague > _VAGUE * fit.unknowns.open_step and not fit.within_wells:
+        complaints.append(
+            f"On all sites, the offsets of open wells are known only to {vague:.2g} Hz, so a "
+            "forecast is only an upper limit. Take more images."
+        )
     return misfit, complaints
 
 

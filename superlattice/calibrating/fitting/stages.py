@@ -20,7 +20,8 @@ _LITTLE_DOUBT = 0.12  # its curvature is far below the shot noise
 _CURVATURE = 0.35  # the standard deviation of cos(phase) / 2, over the doubt squared
 _LEAST_PROGRESS = 0.02  # by which a stage must shrink the mean doubt, as a share
 _NEARLY_EVEN = 0.1  # of the usual scatter, while the common factors are found
-_UNSEEN, _TIED = 0.8, 1e-3  # of what was assumed about a scatter
+_TIED = 1e-3  # of the usual difference between open and closed offsets
+_LINEAR = 0.9  # of the promised gain. A step that gets this much needs no second one.
 _DOUBT_DRAWS = 10
 _MOST_STAGES, _MOST_STEPS = 25, 8
 _SIGNIFICANT = 4  # standard errors, which are up to √2 too small: both sites of a well are counted
@@ -32,6 +33,7 @@ class Fit:
     Attributes:
         point: The vector of `Unknowns`.
         errors: Errors that it may have, one in each row.
+        within_wells: Whether no atom leaves its well, so that open offsets must be assumed.
     """
 
     def __init__(
@@ -42,6 +44,9 @@ class Fit:
         self.point, self.errors = unknowns.start.copy(), np.zeros((DRAWS, len(unknowns.start)))
         self._doubts = np.full((len(runs), unknowns.sites), np.inf)
         self._pinned = np.zeros(len(unknowns.widths), dtype=bool)
+        self.within_wells = max(run.depth for run in runs) <= 1
+        if self.within_wells:
+            unknowns.open_step *= _TIED
 
     @property
     def used(self) -> BoolArray:
@@ -107,7 +112,7 @@ class Fit:
                 if (gain := residuals @ residuals - left @ left) > 0:
                     self.point = trial
                     break
-            if gain < 0.01 * (residuals @ residuals):
+            if gain < 0.01 * (residuals @ residuals) or (length == 1 and gain > _LINEAR * promised):
                 break
         self.point[bounded] = np.maximum(self.point[bounded], 0)
 
@@ -139,9 +144,6 @@ class Fit:
     def _simplify(self) -> None:
         """Take back the optional errors that the images do not show, the least likely first."""
         unknowns, local = self.unknowns, self.unknowns.local
-        if unknowns.open_scatter(self.errors) > _UNSEEN * unknowns.open_step:
-            unknowns.open_step *= _TIED  # runs within single wells cannot see these offsets
-            self._descend()
         optional = (unknowns.entries(*OPTIONAL) - local).tolist()
         while optional:
             errors = np.sqrt(np.diag(self._equations.covariance(~self._pinned)))[optional]
