@@ -57,7 +57,9 @@ def _folder() -> Path | None:
 def _digest() -> str:
     """It changes with all that machine code comes from, and whenever Numba would start anew."""
     digest = hashlib.sha256(numba.__version__.encode())
-    for path in sorted(_PACKAGE.rglob("*.py")):
+    # Unlike rglob, this survives another process that clears an old cache meanwhile.
+    found = (Path(folder, name) for folder, _, names in os.walk(_PACKAGE) for name in names)
+    for path in sorted(path for path in found if path.suffix == ".py"):
         source = path.read_bytes()
         if path.parent.name == "acceleration" or b"superlattice.acceleration.jit" in source:
             digest.update(source + str(path.stat().st_mtime_ns).encode())
