@@ -18,12 +18,8 @@ import superlattice as sl
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
 
-side, flux = 10, 0.25
-chain = sl.targets.hopping(side)
-along_rows = [sl.targets.hopping(side, [np.exp(2j * np.pi * flux * row)]) for row in range(side)]
-hamiltonian = np.kron(chain, np.eye(side)) + sum(
-    np.kron(np.diag(np.eye(side)[row]), hops) for row, hops in enumerate(along_rows)
-)
+side = 10
+hamiltonian = sl.targets.square_lattice((side, side), flux=0.25).toarray()
 
 # %%
 # We start with the part of an atom on the top edge whose energy lies in the lower gap. The exact

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
@@ -10,10 +12,18 @@ from superlattice.acceleration.threads import waited_for
 from superlattice.arrays import ComplexArray, FloatArray, HamiltonianLike, NumberArray
 from superlattice.errors import InputError
 from superlattice.inputs import as_hermitian, as_integer, as_numbers, as_real
-from superlattice.limits import require_dense
+from superlattice.limits import MAX_SITES, require_dense
 from superlattice.linear_algebra.exponentials import dense_exponential
 
-__all__ = ["dft", "evolution", "fractional_dft", "hopping", "inverse_dft", "tree_like"]
+__all__ = [
+    "dft",
+    "evolution",
+    "fractional_dft",
+    "hopping",
+    "inverse_dft",
+    "square_lattice",
+    "tree_like",
+]
 
 
 def _as_size(n: int) -> int:
@@ -170,6 +180,50 @@ def hopping(n: int, amplitudes: ArrayLike = (1.0,), *, periodic: bool = False) -
         starts = sites if periodic else sites[: max(n - distance, 0)]
         forward[(starts + distance) % n, starts] -= strength
     return np.asarray(forward + forward.conj().T)
+
+
+def square_lattice(
+    shape: Sequence[int], flux: float = 0.0, periodic: bool = False
+) -> scipy.sparse.csr_array:
+    """Hops of -1 between neighbours on a plane, in a magnetic field: the Hofstadter model.
+
+    Sites are numbered row by row. A hop to the next column has the phase ``exp(2πi flux row)``.
+
+    Args:
+        shape: ``(rows, columns)``.
+        flux: The phase round each plaquette, in turns.
+        periodic: Whether the plane is a torus. Its total flux must then be whole, and the hops
+            across the edge of the rows carry the phases that keep the field uniform.
+
+    Returns:
+        The sparse Hermitian matrix, which is real without a flux.
+
+    Raises:
+        ValueError: If the shape is not two positive integers, or a torus cannot hold the flux.
+
+    Example:
+        >>> sl.targets.square_lattice((2, 2)).toarray()[0]
+        array([ 0., -1., -1.,  0.])
+    """
+    if np.shape(shape) != (2,):
+        raise InputError(f"shape must be (rows, columns), not {shape!r:.60}.")
+    rows, columns = (as_integer(length, "Each entry of shape", minimum=1) for length in shape)
+    if (sites := rows * columns) > MAX_SITES:
+        raise InputError(f"shape {rows, columns} is above the limit of {MAX_SITES} sites.")
+    turns = as_real(flux, "flux")
+    if periodic and abs(turns * sites - round(turns * sites)) > 1e-9:
+        raise InputError(f"On a torus, flux must be a multiple of 1/{sites}, not {turns:g}.")
+    start = np.arange(sites)
+    row, column = np.divmod(start, columns)
+    last = np.r_[column == columns - 1, row == rows - 1]
+    ends = np.r_[row * columns + (column + 1) % columns, (start + columns) % sites]
+    phases = np.r_[turns * row, -turns * rows * column * (row == rows - 1)]
+    values = -np.exp(2j * np.pi * phases) if turns else -np.ones(2 * sites)
+    kept = ~last | bool(periodic)
+    forward = scipy.sparse.csr_array(
+        (values[kept], (ends[kept], np.r_[start, start][kept])), (sites, sites)
+    )
+    return scipy.sparse.csr_array(forward + forward.conj().T)
 
 
 def tree_like(n: int, exponent: float = 0.0) -> FloatArray:

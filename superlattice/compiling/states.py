@@ -5,23 +5,28 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from superlattice.arrays import ComplexArray
-from superlattice.compiling.cells.network import compose
+from superlattice.arrays import ComplexArray, Shape
+from superlattice.compiling.approximate.goals import Goal
+from superlattice.compiling.approximate.shallow import shallow_cells
+from superlattice.compiling.approximate.subspaces import Subspace
+from superlattice.compiling.cells.network import Network, compose
 from superlattice.compiling.exact.orbitals import fill_orbitals, spread
 from superlattice.compiling.exact.snakes import along_path, snake
 from superlattice.compiling.schemes.programs import as_scheme, to_program
 from superlattice.errors import InputError
 from superlattice.inputs import (
     as_integer,
+    as_mask,
     as_numbers,
     as_unit_vector,
     deviation_from_isometry,
     tolerance_of,
 )
 from superlattice.limits import require_dense
-from superlattice.native.lattice import as_shape, lines, permutation_sign, shape_of
+from superlattice.native.lattice import as_shape, lines, permutation_sign, require_fit, shape_of
 from superlattice.native.program import Program
 
 
@@ -55,23 +60,36 @@ def compile_state(amplitudes: ArrayLike, site: int = 0, *, scheme: str = "z2x2")
 
 
 def compile_slater(
-    orbitals: ArrayLike, *, shape: Sequence[int] | None = None, scheme: str = "z2x2"
+    orbitals: ArrayLike,
+    *,
+    occupied: ArrayLike | None = None,
+    shape: Sequence[int] | None = None,
+    max_infidelity: float | None = None,
+    max_depth: int | None = None,
+    scheme: str = "z2x2",
 ) -> Program:
-    """Carry k fermions on sites 0 to k - 1 to a Slater determinant, with at most k(N - k) cells.
+    """Carry k fermions to a Slater determinant.
 
-    The first k columns of the program's unitary are ``orbitals @ V`` for some V with determinant
-    1: the same many-body state, phase included. For bosons it is a different state.
+    The occupied columns of the program's unitary are ``orbitals @ V`` for some V with determinant
+    1: the same many-body state, phase included. For bosons it is a different state. From sites 0 to
+    k - 1, that takes at most k(N - k) cells. An insulator needs only a few layers, if its atoms
+    start evenly spread and a limit is given.
 
     Args:
         orbitals: An N x k matrix with orthonormal columns.
-        shape: ``(rows, columns)`` for a 2D lattice, whose sites are numbered row by row.
+        occupied: 1 on the k sites where the atoms start, and 0 elsewhere. By default, the first k.
+        shape: ``(rows, columns)``, whose sites are numbered row by row. By default, that of
+            ``occupied``.
+        max_infidelity: A bound on the mean chance that an atom ends outside the orbitals. No single
+            atom has more than 10 times that.
+        max_depth: As for `compile_unitary`.
         scheme: As for `compile_unitary`.
 
     Returns:
-        The program.
+        The program, which is exact unless a limit is given.
 
     Raises:
-        ValueError: If the columns are not orthonormal.
+        ValueError: If the columns are not orthonormal, or ``occupied`` does not hold k atoms.
 
     Example:
         >>> program = sl.compile_slater(sl.targets.dft(4)[:, :2])
@@ -79,17 +97,34 @@ def compile_slater(
         array([0.5, 0.5, 0.5, 0.5])
     """
     as_scheme(scheme)
-    columns = as_orbitals(orbitals)
-    (sites, atoms), lattice = columns.shape, as_shape(shape, sites=len(columns))
-    if len(lattice) == 1:
-        return to_program(fill_orbitals(columns), lattice, scheme)
+    columns, goal = as_orbitals(orbitals), Goal.of(max_infidelity, max_depth)
+    sites, atoms = columns.shape
+    first = np.arange(sites) < atoms
+    loaded = first if occupied is None else as_mask(occupied, "occupied")
+    given = shape_of(loaded, "occupied") if loaded.size == sites and 1 not in loaded.shape else None
+    lattice = as_shape(given if shape is None else shape, sites=sites)
+    require_fit(loaded.shape, lattice, "occupied", " It holds 0 or 1 for each site.")
+    if loaded.sum() != atoms:
+        raise InputError(f"occupied has {loaded.sum()} atoms, but there are {atoms} orbitals.")
+
+    from_first = np.array_equal(loaded.ravel(), first)
+    if from_first and (goal == Goal() or not atoms):
+        return to_program(_from_first_sites(columns, lattice), lattice, scheme)
+    target = Subspace(columns, loaded.ravel(), lattice)
+    if from_first:
+        target.exact, target.least_exact_depth = _from_first_sites(columns, lattice), 0
+    return to_program(target.in_phase(shallow_cells(target, goal)), lattice, scheme)
+
+
+def _from_first_sites(orbitals: ComplexArray, shape: Shape) -> Network:
+    if len(shape) == 1:
+        return fill_orbitals(orbitals)
     # The snake must start with the loaded sites, so it crosses their last row from the left.
-    path = snake(lines(lattice, 1), forward_row=atoms // lattice[1])
-    along = columns[path]
+    sites, atoms = orbitals.shape
+    path = snake(lines(shape, 1), forward_row=atoms // shape[1])
+    along = orbitals[path]
     along[:, :1] *= permutation_sign(path[:atoms])
-    return to_program(
-        compose(sites, [along_path(fill_orbitals(along), path, lattice)]), lattice, scheme
-    )
+    return compose(sites, [along_path(fill_orbitals(along), path, shape)])
 
 
 def as_orbitals(value: ArrayLike) -> ComplexArray:

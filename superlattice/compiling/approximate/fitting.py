@@ -6,23 +6,14 @@ gradient is then linear in the size of the lattice. The closing phases have a cl
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from superlattice.acceleration.jit import inlined, kernel
-from superlattice.acceleration.lanes import (
-    LANES,
-    Lanes,
-    conjugate,
-    empty_slots,
-    load,
-    multiply_add,
-    store,
-    total,
-)
-from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
+from superlattice.arrays import ComplexArray, FloatArray, Shape
+from superlattice.compiling.approximate import wall_kernels
 from superlattice.compiling.cells.network import NEGLIGIBLE, Network, compose, turns
 from superlattice.linear_algebra.matrices import Matrix
 from superlattice.native.kernels.overlaps import colouring
@@ -44,6 +35,14 @@ class _Layer(NamedTuple):
     phases_left: ComplexArray  # of the target, once this layer and all later ones are undone
 
 
+class Wall(NamedTuple):
+    """A phase on each site, and then layers of cells in time order."""
+
+    phases: ComplexArray
+    pairings: list[int]
+    cells: ComplexArray
+
+
 class GreedyWall:
     """A first guess: layers, from the last one back, that bring each atom nearest to its start.
 
@@ -51,24 +50,23 @@ class GreedyWall:
     2 x 2 eigenproblem. For a permutation this is a sort, and for a short evolution a Trotter step.
     """
 
-    def __init__(self, target: Matrix, shape: Shape, spacings: Shape) -> None:
+    def __init__(self, target: Matrix, shape: Shape, spacings: Shape, loading: FloatArray) -> None:
         self._shape, self._periods = shape, np.minimum(spacings, shape)
-        self._probes = probes(shape, spacings)
+        self._probes = probes(shape, spacings, loading)
         self._states = np.asarray(target @ self._probes)
         self._places = np.indices(shape).reshape(len(shape), -1)
         self._offsets = np.indices(tuple(self._periods)).reshape(len(shape), -1)
         self._order = [p for p in range(2 * len(shape)) if len(pairs(shape, p)[0])]
         self._layers: list[_Layer] = []
 
-    def wall(self, depth: int) -> tuple[list[int], ComplexArray]:
-        """The pairings of so many layers, and their cells in time order."""
+    def wall(self, depth: int) -> Wall:
+        """The guess with so many layers."""
         while len(self._layers) < depth:
             self._add_layer()
-        layers, cells = self._layers[:depth][::-1], [np.empty(0, dtype=complex)]
-        for pairing, own, _ in layers:  # the phases that are left move to the end
-            lower, upper = pairs(self._shape, pairing)
-            cells.append(own * layers[0].phases_left[lower] / layers[0].phases_left[upper])
-        return [pairing for pairing, _, _ in layers], np.concatenate(cells)
+        layers = self._layers[:depth][::-1]
+        phases = layers[0].phases_left if layers else np.ones(len(self._states), dtype=complex)
+        cells = np.concatenate([np.empty(0, dtype=complex), *(layer.cells for layer in layers)])
+        return Wall(phases, [layer.pairing for layer in layers], cells)
 
     def _add_layer(self) -> None:
         """Take the pairing that has waited longest, unless another gains several times as much."""
@@ -100,27 +98,40 @@ class GreedyWall:
         return gain, -theta * np.exp(-1j * np.angle(mixing))
 
 
-class Fit:
-    """The squared distance per site between a wall and the target, as a function of the cells."""
+class Fit(ABC):
+    """The squared distance per atom between a wall and a target, as a function of the cells.
 
-    def __init__(
-        self, target: Matrix, shape: Shape, pairings: Sequence[int], inputs: ComplexArray
-    ) -> None:
+    Attributes:
+        work: The cost of one call, in complex multiplications.
+    """
+
+    def __init__(self, shape: Shape, pairings: Sequence[int], inputs: ComplexArray) -> None:
         self._layers = [pairs(shape, pairing) for pairing in pairings]
-        self._lower, self._upper = np.concatenate([np.empty((2, 0), int), *self._layers], axis=1)
-        self._inputs, self._wanted = _packed(inputs), _packed(np.asarray(target @ inputs).conj())
-        self._states, self._residuals = _packed(inputs), _packed(inputs)
-        self._phases = np.ones(len(inputs), dtype=complex)
-        self.work = 2 * len(self._lower) * (inputs.shape[1] + 40) + 8 * inputs.size
-        """The cost of one call, in complex multiplications."""
+        self._ends = tuple(np.concatenate([np.empty((2, 0), int), *self._layers], axis=1))
+        self._inputs, self._states, self._residuals = (
+            wall_kernels.packed(inputs) for _ in range(3)
+        )
+        self._phases, self._atoms = np.ones(len(inputs), dtype=complex), inputs.any(axis=1).sum()
+        self.work = 2 * len(self._ends[0]) * (inputs.shape[1] + 40) + 8 * inputs.size
 
     def __call__(self, point: FloatArray) -> tuple[float, FloatArray]:
         """The distance and its gradient. ``point`` is the cells, viewed as real numbers."""
-        gradient = np.empty(len(self._lower), dtype=complex)
+        gradient = np.empty(len(point) // 2, dtype=complex)
+        (lower, upper), (cosines, sincs) = self._ends, np.empty((2, len(gradient)))
+        cells = lower, upper, point.view(complex), cosines, sincs
         self._states[:] = self._inputs
-        arrays = self._states, self._wanted, self._residuals, self._phases
-        distance = _distance(*arrays, self._lower, self._upper, point.view(complex), gradient)
-        return distance / len(self._phases), 2 / len(self._phases) * gradient.view(float)
+        wall_kernels.run_cells(self._states, *cells)
+        distance = self._compare()
+        wall_kernels.walk_back(self._states, self._residuals, *cells, gradient)
+        return distance / self._atoms, 2 / self._atoms * gradient.view(float)
+
+    @abstractmethod
+    def _compare(self) -> float:
+        """The distance of the final states. It sets the residuals, and any closing phases."""
+
+    @abstractmethod
+    def start(self, wall: Wall) -> FloatArray:
+        """The point of a first guess."""
 
     def network(self, point: FloatArray) -> Network:
         """The wall at a point, with its closing phases."""
@@ -140,77 +151,43 @@ class Fit:
             yield Network(lower[kept], upper[kept], theta[kept], phi[kept], phases)
 
 
+class UnitaryFit(Fit):
+    """The distance to a unitary."""
+
+    def __init__(
+        self, target: Matrix, shape: Shape, pairings: Sequence[int], inputs: ComplexArray
+    ) -> None:
+        super().__init__(shape, pairings, inputs)
+        self._wanted = wall_kernels.packed(np.asarray(target @ inputs).conj())
+
+    def _compare(self) -> float:
+        return wall_kernels.distance_to_states(
+            self._states, self._wanted, self._residuals, self._phases
+        )
+
+    def start(self, wall: Wall) -> FloatArray:
+        """The guess, with its phases moved to the end."""
+        lower, upper = self._ends
+        return np.asarray(wall.cells * wall.phases[lower] / wall.phases[upper]).view(float)
+
+
+class SubspaceFit(Fit):
+    """The weight that ends under the projector ``outside``."""
+
+    def __init__(
+        self, outside: Matrix, shape: Shape, pairings: Sequence[int], inputs: ComplexArray
+    ) -> None:
+        super().__init__(shape, pairings, inputs)
+        self._outside = outside.indptr.astype(int), outside.indices.astype(int), outside.data
+        self.work += outside.nnz * inputs.shape[1] // 4  # a cell takes four multiplications
+
+    def _compare(self) -> float:
+        return wall_kernels.weight_in_subspace(self._states, *self._outside, self._residuals)
+
+    def start(self, wall: Wall) -> FloatArray:
+        """The guess without its phases, which atoms on definite sites do not mind."""
+        return wall.cells.view(float)
+
+
 def _cos_sin(cells: ComplexArray) -> tuple[FloatArray, ComplexArray]:
     return np.cos(np.abs(cells)), cells * np.sinc(np.abs(cells) / np.pi)
-
-
-def _packed(states: ComplexArray) -> FloatArray:
-    padded = np.pad(states, ((0, 0), (0, -states.shape[1] % LANES))).reshape(len(states), -1, LANES)
-    slots = empty_slots(*padded.shape[:2])
-    slots[:, :, 0], slots[:, :, 1] = padded.real, padded.imag
-    return slots
-
-
-@inlined
-def _rotate(cos: float, sin: complex, first: Lanes, second: Lanes) -> tuple[Lanes, Lanes]:
-    return multiply_add(-sin.conjugate(), second, cos * first), multiply_add(
-        sin, first, cos * second
-    )
-
-
-@kernel
-def _distance(
-    states: FloatArray,
-    wanted: FloatArray,
-    residuals: FloatArray,
-    phases: ComplexArray,
-    lower: IntArray,
-    upper: IntArray,
-    cells: ComplexArray,
-    gradient: ComplexArray,
-) -> float:
-    """Run the cells, compare, and walk back. ``wanted`` and ``residuals`` hold conjugates."""
-    groups = states.shape[1]
-    cosines, sincs = np.empty(len(cells)), np.empty(len(cells))
-    for cell in range(len(cells)):
-        theta = math.sqrt(cells[cell].real ** 2 + cells[cell].imag ** 2) + 1e-30
-        cosines[cell], sincs[cell] = math.cos(theta), math.sin(theta) / theta
-        cos, sin = cosines[cell], sincs[cell] * cells[cell]
-        for group in range(groups):
-            a, b = lower[cell] * groups + group, upper[cell] * groups + group
-            first, second = _rotate(cos, sin, load(states, a), load(states, b))
-            store(states, a, first)
-            store(states, b, second)
-
-    distance, zero = 0.0, 0.0 * load(states, 0)
-    for site in range(len(phases)):
-        products = zero
-        for slot in range(site * groups, (site + 1) * groups):
-            products = products + load(wanted, slot) * load(states, slot)
-        overlap = total(products)
-        phases[site] = overlap.conjugate() / abs(overlap) if overlap != 0 else 1
-        squares = zero
-        for slot in range(site * groups, (site + 1) * groups):
-            residual = conjugate(load(states, slot)) - phases[site] * load(wanted, slot)
-            store(residuals, slot, residual)
-            squares = squares + residual * conjugate(residual)
-        distance += total(squares).real
-
-    for cell in range(len(cells) - 1, -1, -1):
-        z, cos, sinc = cells[cell], cosines[cell], sincs[cell]
-        sin, by_cos, by_sin = sinc * z, zero, zero
-        for group in range(groups):
-            a, b = lower[cell] * groups + group, upper[cell] * groups + group
-            first, second = _rotate(cos, -sin, load(states, a), load(states, b))
-            store(states, a, first)
-            store(states, b, second)
-            pull_a, pull_b = load(residuals, a), load(residuals, b)
-            by_cos = by_cos + multiply_add(pull_a, first, pull_b * second)
-            by_sin = by_sin + conjugate(pull_b * first) - pull_a * second
-            pull_a, pull_b = _rotate(cos, -sin.conjugate(), pull_a, pull_b)
-            store(residuals, a, pull_a)
-            store(residuals, b, pull_b)
-        slope, squared = total(by_sin), z.real**2 + z.imag**2 + 1e-30
-        outward = (slope.conjugate() * z).real * (cos - sinc) / squared - sinc * total(by_cos).real
-        gradient[cell] = sinc * slope + outward * z
-    return distance

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from superlattice.arrays import ComplexArray, FloatArray, Shape
+from superlattice.compiling.approximate.fitting import Fit, UnitaryFit
 from superlattice.compiling.cells.network import Network
 from superlattice.compiling.exact.two_dimensions import (
     exact_cells,
@@ -72,6 +73,8 @@ class Target:
     def __init__(self, unitary: Matrix, shape: Shape, exponent: Matrix | None = None) -> None:
         self._unitary, self.shape, self.exponent = unitary, shape, exponent
         self.sites = math.prod(shape)
+        self.loading = np.ones(self.sites)
+        """1 on the sites whose atoms matter."""
 
     @property
     def unitary(self) -> Matrix:
@@ -95,6 +98,10 @@ class Target:
         if factors is None:
             return None
         return Target(factors[0], self.shape[:1]), Target(factors[1], self.shape[1:])
+
+    def fit(self, pairings: list[int], inputs: ComplexArray) -> Fit:
+        """The distance of a wall, as some probes see it."""
+        return UnitaryFit(self.unitary, self.shape, pairings, inputs)
 
     def overlaps(self, network: Network) -> tuple[int, ComplexArray]:
         """Run the cells' pulses. Gives their depth, and each starting site's overlap with ours."""

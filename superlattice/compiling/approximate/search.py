@@ -41,7 +41,8 @@ class Search:
         formula = None if target.exponent is None else ProductFormula(target.exponent, target.shape)
         self._formula = formula if formula is not None and formula.applies else None
         rows, columns, values = entries(target.unitary, _NO_AMPLITUDE)
-        moves, weights = displacements(rows, columns, target.shape), abs(values) ** 2 / target.sites
+        moves = displacements(rows, columns, target.shape)
+        weights = abs(values) ** 2 * target.loading[columns] / target.loading.sum()
         # Weight that moves further than the depth is lost for certain.
         self._light_cone = _reach(np.sum(moves, axis=0), weights, bound)
         self._reaches = [_reach(own, weights, rules.tail_weight(bound)) for own in moves]
@@ -121,14 +122,17 @@ class Search:
 
     @cached_property
     def _guess(self) -> GreedyWall:
-        return GreedyWall(self._target.unitary, self._shape, self._spacings(0))
+        return GreedyWall(
+            self._target.unitary, self._shape, self._spacings(0), self._target.loading
+        )
 
     def _fit_of(self, depth: int, weights: FloatArray | float) -> Fit:
         inputs = probes(self._shape, self._spacings(depth), weights)
-        return Fit(self._target.unitary, self._shape, self._guess.wall(depth)[0], inputs)
+        return self._target.fit(self._guess.wall(depth).pairings, inputs)
 
     def _start(self, depth: int, aim: float) -> tuple[Fit, FloatArray]:
-        fit, point = self._fit_of(depth, 1.0), self._guess.wall(depth)[1].view(float)
+        fit = self._fit_of(depth, 1.0)
+        point = fit.start(self._guess.wall(depth))
         if fit(point)[0] > aim:
             point = point + rules.KICK * np.random.default_rng(0).normal(size=len(point))
         return fit, point
