@@ -13,6 +13,7 @@ from superlattice.calibrating.estimation import fit_calibration
 from superlattice.calibrating.runs import calibration_runs
 from superlattice.compiling.assembly import compile_assembly
 from superlattice.compiling.evolutions import compile_evolution
+from superlattice.compiling.layouts import find_layout
 from superlattice.compiling.permutations import compile_permutation
 from superlattice.compiling.readout import Readout, compile_readout
 from superlattice.compiling.states import compile_slater, compile_state
@@ -76,6 +77,7 @@ __all__ = [
     "density_correlations",
     "drawing",
     "error_budget",
+    "find_layout",
     "fit_calibration",
     "infidelity",
     "mean_occupations",

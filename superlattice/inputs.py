@@ -10,7 +10,7 @@ import math
 import numbers
 import operator
 import sys
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, cast
 
 import numpy as np
@@ -87,10 +87,22 @@ def depends_on_time(value: object) -> bool:
         return bool(value.dynamic)
     if not hasattr(value, "toarray") or hasattr(value, "nnz"):
         return False
+    return _takes_time(value.toarray) or callable(value)
+
+
+def function_of_time(value: Any) -> Callable[[float], Any] | None:
+    """What gives a drive's matrix at each time, or None for a fixed matrix."""
+    if not (depends_on_time(value) or (callable(value) and not hasattr(value, "toarray"))):
+        return None
+    # QuSpin's operators are callable too, but to act on a state.
+    methods = (getattr(value, name, None) for name in ("tocsr", "toarray"))
+    return next(filter(_takes_time, methods), value)
+
+
+def _takes_time(method: Any) -> bool:
     with contextlib.suppress(TypeError, ValueError):  # compiled methods have no signature
-        if inspect.signature(value.toarray).parameters.keys() & {"t", "time"}:
-            return True
-    return callable(value)
+        return bool(inspect.signature(method).parameters.keys() & {"t", "time"})
+    return False
 
 
 def from_operator(value: Any, name: str) -> Any:
@@ -98,7 +110,7 @@ def from_operator(value: Any, name: str) -> Any:
     if depends_on_time(value):
         raise InputError(
             f"{name} depends on time, but one fixed matrix is needed here. Pass its matrix at the "
-            "moment that you mean, such as H.toarray(time=0.5)."
+            "moment that you mean, such as H.toarray(time=0.5), or use compile_evolution."
         )
     return value.tocsr() if hasattr(value, "tocsr") and not hasattr(value, "nnz") else value
 

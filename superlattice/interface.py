@@ -12,6 +12,7 @@ from superlattice.circuits.apparatus import Apparatus
 from superlattice.circuits.exactness import NativeCircuit
 from superlattice.circuits.gates import modifiers, operations
 from superlattice.circuits.gates.tolerance import near_unitary
+from superlattice.circuits.joining.driven import driven_evolution
 from superlattice.circuits.joining.hamiltonians import hopping_form
 from superlattice.compiling.schemes.programs import as_scheme
 from superlattice.errors import InputError, UnmatchedHopError, UnsupportedCircuitError

@@ -2,30 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.typing import ArrayLike
 
-from superlattice.arrays import HamiltonianLike, Shape
+from superlattice.arrays import HamiltonianLike, IntArray, Shape
 from superlattice.compiling.approximate.goals import Goal, Target
 from superlattice.compiling.approximate.shallow import shallow_cells
 from superlattice.compiling.cells.network import Network
 from superlattice.compiling.exact.two_dimensions import exact_cells, separable_cells
+from superlattice.compiling.hamiltonians.drives import Drive
 from superlattice.compiling.schemes.programs import as_scheme, to_program
-from superlattice.inputs import as_real
+from superlattice.errors import InputError
+from superlattice.inputs import as_integers, as_real, function_of_time
 from superlattice.linear_algebra.exponentials import exponential
-from superlattice.linear_algebra.matrices import Matrix, as_hamiltonian
+from superlattice.linear_algebra.matrices import SMALL_MATRIX, Matrix, as_hamiltonian, entries
 from superlattice.native.lattice import as_shape
 from superlattice.native.program import Program
 
 
 def compile_evolution(
-    hamiltonian: HamiltonianLike,
+    hamiltonian: HamiltonianLike | Callable[[float], HamiltonianLike],
     time: float,
     *,
     shape: Sequence[int] | None = None,
+    layout: ArrayLike | None = None,
     max_infidelity: float | None = None,
     max_depth: int | None = None,
     scheme: str = "z2x2",
@@ -35,9 +40,11 @@ def compile_evolution(
     A local Hamiltonian needs no N x N array, so a sparse one may have far more than 8192 sites.
 
     Args:
-        hamiltonian: A dense or sparse Hermitian matrix, or a networkx graph for its adjacency.
+        hamiltonian: A dense or sparse Hermitian matrix, or a networkx graph for its adjacency. A
+            function of time that gives one is integrated from time 0, to 1e-8 in each amplitude.
         time: The time, in the inverse units of the Hamiltonian.
         shape: As for `compile_unitary`.
+        layout: The site for each mode, as `find_layout` gives it. Atoms on other sites stay.
         max_infidelity: As for `compile_unitary`.
         max_depth: As for `compile_unitary`.
         scheme: As for `compile_unitary`.
@@ -55,9 +62,38 @@ def compile_evolution(
     """
     as_scheme(scheme)
     goal, duration = Goal.of(max_infidelity, max_depth), as_real(time, "time")
-    matrix = as_hamiltonian(hamiltonian, "The Hamiltonian")
-    lattice = as_shape(shape, sites=matrix.shape[0])
-    return to_program(shallow_cells(Evolution(matrix, duration, lattice), goal), lattice, scheme)
+    drive = Drive(at_time) if (at_time := function_of_time(hamiltonian)) else None
+    matrix = as_hamiltonian(drive(0) if drive else hamiltonian, "The Hamiltonian")
+    if layout is None:
+        lattice = as_shape(shape, sites=matrix.shape[0])
+    else:
+        lattice = as_shape(matrix.shape[0] if shape is None else shape)
+        sites, size = _as_layout(layout, matrix.shape[0], lattice), math.prod(lattice)
+        matrix, given = _placed(matrix, sites, size), drive
+        drive = given and Drive(lambda time: _placed(given(time), sites, size))
+    target = (
+        Target(drive.evolution(duration, lattice), lattice)
+        if drive
+        else Evolution(matrix, duration, lattice)
+    )
+    return to_program(shallow_cells(target, goal), lattice, scheme)
+
+
+def _as_layout(value: ArrayLike, modes: int, shape: Shape) -> IntArray:
+    sites = as_integers(value, "layout").ravel()
+    inside = sites[(sites >= 0) & (sites < math.prod(shape))]
+    if not len(sites) == len(np.unique(inside)) == modes:
+        raise InputError(
+            f"layout must name {modes} different sites, one for each mode, on the lattice of shape "
+            f"{shape}. Pass the shape that find_layout was given."
+        )
+    return sites
+
+
+def _placed(hamiltonian: Matrix, sites: IntArray, size: int) -> Matrix:
+    rows, columns, values = entries(hamiltonian, 0)
+    placed = scipy.sparse.csr_array((values, (sites[rows], sites[columns])), (size, size))
+    return placed if size > SMALL_MATRIX else placed.toarray()
 
 
 class Evolution(Target):

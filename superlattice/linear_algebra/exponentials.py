@@ -8,7 +8,7 @@ import scipy
 from superlattice.arrays import ComplexArray, FloatArray
 from superlattice.errors import InputError
 from superlattice.limits import MAX_ORBITAL_ENTRIES
-from superlattice.linear_algebra.matrices import SMALL_MATRIX, Matrix, dense, is_sparse
+from superlattice.linear_algebra.matrices import SMALL_MATRIX, Matrix, dense, is_sparse, pruned
 from superlattice.linear_algebra.spectra import diagonalise
 from superlattice.progress import with_progress
 
@@ -57,7 +57,7 @@ def _sparse_exponential(hamiltonian: Matrix, time: float, most: int) -> Matrix |
         unitary = _by_chebyshev(hops + scipy.sparse.diags_array(phases), low, high, most)
     else:
         unitary = _by_squaring(phases, hops, most) if areas.max() <= _LARGEST_AREA else None
-    return None if unitary is None else _pruned(unitary, _ROUNDING) * np.exp(-1j * offset * time)
+    return None if unitary is None else pruned(unitary, _ROUNDING) * np.exp(-1j * offset * time)
 
 
 def _by_chebyshev(exponent: Matrix, low: float, high: float, most: int) -> Matrix | None:
@@ -72,7 +72,7 @@ def _by_chebyshev(exponent: Matrix, low: float, high: float, most: int) -> Matri
 
     previous, current, total = scaled, identity, weights[0] * identity
     for order in with_progress(range(1, len(weights)), "exponentiating"):
-        following = _pruned(2 * (scaled @ current) - previous, _ROUNDING / 10 / to_come[order])
+        following = pruned(2 * (scaled @ current) - previous, _ROUNDING / 10 / to_come[order])
         previous, current = current, following
         total = total + (2 * (-1j) ** (order % 4) * weights[order]) * current
         if total.nnz > most:
@@ -93,19 +93,12 @@ def _by_squaring(phases: FloatArray, hops: Matrix, most: int) -> Matrix | None:
     change = term = step
     bare = diagonal
     for order in range(2, _TAYLOR_TERMS + 1):
-        term = _pruned(((diagonal + step) @ term + step @ bare) / order, _ROUNDING * share / 10)
+        term = pruned(((diagonal + step) @ term + step @ bare) / order, _ROUNDING * share / 10)
         change, bare = change + term, bare @ diagonal / order
 
     for _ in with_progress(range(doublings), "exponentiating"):
         bare, share = scipy.sparse.diags_array(np.exp(-1j * share * phases)), 2 * share
-        change = _pruned(bare @ change + change @ (bare + change), _ROUNDING * share)
+        change = pruned(bare @ change + change @ (bare + change), _ROUNDING * share)
         if change.nnz > most:
             return None
     return change + scipy.sparse.diags_array(np.exp(-1j * phases))
-
-
-def _pruned(matrix: Matrix, size: float) -> Matrix:
-    matrix = matrix.tocsr()
-    matrix.data[np.abs(matrix.data) <= size] = 0
-    matrix.eliminate_zeros()
-    return matrix

@@ -54,6 +54,14 @@ def entries(matrix: Matrix, above: float) -> tuple[IntArray, IntArray, ComplexAr
     return listed.row[kept], listed.col[kept], listed.data[kept]
 
 
+def pruned(matrix: Matrix, size: float) -> Matrix:
+    """A sparse matrix of our own, without the entries up to some size."""
+    matrix = matrix.tocsr()
+    matrix.data[np.abs(matrix.data) <= size] = 0
+    matrix.eliminate_zeros()
+    return matrix
+
+
 def as_target(value: Any, name: str) -> Matrix:
     """A unitary. A sparse one that is beyond the dense limit stays sparse."""
     value = from_operator(value, name)

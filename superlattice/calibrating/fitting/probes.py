@@ -13,6 +13,7 @@ from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
 from superlattice.errors import InputError
 from superlattice.native.hardware.flaws import Flaws
 from superlattice.native.hardware.real_pulses import Schedule
+from superlattice.native.kernels.overlaps import nearest_of_colour
 from superlattice.native.kernels.propagation import propagate_variants
 from superlattice.native.pulses import LOCAL_Z, Pulses
 
@@ -66,11 +67,7 @@ class Probes:
 
 @functools.lru_cache(maxsize=32)
 def _probes(shape: Shape, periods: Shape) -> Probes:
-    places = np.indices(shape).reshape(len(shape), -1, 1)
-    firsts = np.indices(periods).reshape(len(shape), 1, -1)
-    lengths, steps = np.reshape([shape, periods], (2, -1, 1, 1))
-    repeats = np.clip(np.round((places - firsts) / steps), 0, (lengths - 1 - firsts) // steps)
-    owners = np.ravel_multi_index(tuple(firsts + steps * repeats.astype(int)), shape)
+    owners = nearest_of_colour(shape, periods)
     return Probes(shape, (owners == np.arange(len(owners))[:, None]).astype(complex), owners)
 
 

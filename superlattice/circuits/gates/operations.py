@@ -51,10 +51,14 @@ class QubitGate(Operation):
 
 @dataclass(frozen=True, eq=False)
 class ModeGate(Operation):
-    """A one-atom unitary. Several atoms are fermions in the order of ``sites``."""
+    """A one-atom unitary. Several atoms are fermions in the order of ``sites``.
+
+    Only one that is too wide for a qubit matrix may have another ``many_body`` form.
+    """
 
     matrix: NumberArray
     pullback: Pullback | None = None
+    many_body: str = "fermionic"
 
 
 @dataclass(frozen=True, eq=False)

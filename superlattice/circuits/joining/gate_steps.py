@@ -42,7 +42,7 @@ def wide_step(op: ops.Operation, shape: Shape) -> Step:
         case ops.ModeGate(pullback=pullback):
             matrix, _ = near_unitary(op.matrix, f"The matrix of {op.name}")
             if pullback is None:
-                return from_matrix(matrix, name=op.name, sites=sites)
+                return from_matrix(matrix, name=op.name, sites=sites, many_body=op.many_body)
             dependence = Dependence(lambda found: [pullback(found.by_block())])
             return from_matrix(
                 matrix,

@@ -71,7 +71,7 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
         name=name,
         sites=np.array(sites, dtype=int),
         vacuum=complex(np.exp(-1j * constant.real)),
-        many_body=_many_body_form(local),
+        many_body=many_body_form(local),
         dependence=dependence,
     )
 
@@ -79,14 +79,15 @@ def exponential_step(name: str, terms: Sequence[Term], *, leaks: bool) -> Step:
 def hopping_form(op: Evolution) -> tuple[list[int], ComplexArray] | None:
     """The sites and the one-atom exponent of free fermions, if that is all an evolution is."""
     sites, local = _on_own_sites(op.terms)
-    if _many_body_form(local) != "fermionic" or not conserves(op.terms, op.precision):
+    if many_body_form(local) != "fermionic" or not conserves(op.terms, op.precision):
         return None
     require_dense(len(sites), op.name)
     total = add(zip(local, (term.angle for term in op.terms), strict=True))
     return sites, one_atom_matrix(total, len(sites))[1].toarray()
 
 
-def _many_body_form(words: Sequence[Word]) -> ManyBodyForm:
+def many_body_form(words: Sequence[Word]) -> ManyBodyForm:
+    """What the exponential of some words does to several atoms."""
     if all(map(is_one_body, words)):
         return "fermionic"
     bare = (is_one_body(word) or len(word) == len(flips_of(word)) == 2 for word in words)

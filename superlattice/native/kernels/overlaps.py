@@ -22,6 +22,15 @@ def colouring(shape: Shape, spacings: Shape) -> IntArray:
     return np.asarray(np.ravel_multi_index(tuple(coordinates % periods[:, None]), tuple(periods)))
 
 
+def nearest_of_colour(shape: Shape, periods: Shape) -> IntArray:
+    """``[site, colour]`` is the nearest site of that `colouring`."""
+    places = np.indices(shape).reshape(len(shape), -1, 1)
+    firsts = np.indices(periods).reshape(len(shape), 1, -1)
+    lengths, steps = np.reshape([shape, periods], (2, -1, 1, 1))
+    repeats = np.clip(np.round((places - firsts) / steps), 0, (lengths - 1 - firsts) // steps)
+    return np.asarray(np.ravel_multi_index(tuple(firsts + steps * repeats.astype(int)), shape))
+
+
 def displacements(rows: IntArray, columns: IntArray, shape: Shape) -> list[IntArray]:
     """For each axis, how far each entry of a matrix moves an atom along it."""
     ends = np.unravel_index(rows, shape), np.unravel_index(columns, shape)

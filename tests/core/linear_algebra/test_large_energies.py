@@ -140,4 +140,8 @@ def test_a_driven_operator_is_never_frozen(sites):
                 use(operator, 1)
         with pytest.raises(ValueError, match="depends on time"):
             sl.compile_unitary(operator)
+    expected = scipy.linalg.expm(-1j * np.sin(1) * chain(sites).toarray())
+    driven = Driven(sites, {"drive": np.cos})
+    driven.tocsr = lambda time=0: np.cos(time) * chain(sites).tocsr()
+    assert_close(sl.compile_evolution(driven, 1).unitary(), expected, 1e-8)
     assert sl.compile_evolution(Driven(sites, {}), 1) == sl.compile_evolution(chain(sites), 1)
