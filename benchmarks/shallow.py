@@ -1,5 +1,6 @@
 """The depth and time of local evolutions, beside Trotter formulas and ffsim's capped mesh."""
 
+import functools
 import itertools
 import time
 from pathlib import Path
@@ -30,12 +31,7 @@ def chain(sites):
 
 
 def hofstadter(side):
-    shift = scipy.sparse.eye_array(side, k=-1)
-    phases = scipy.sparse.diags_array(np.exp(0.5j * np.pi * np.arange(side)))
-    hops = -scipy.sparse.kron(shift, scipy.sparse.eye_array(side)) - scipy.sparse.kron(
-        phases, shift
-    )
-    return hops + hops.conj().T
+    return sl.targets.square_lattice((side, side), flux=0.25)
 
 
 def error_of(unitary, target):
@@ -111,6 +107,52 @@ def beside_ffsim():
         row(depth, f"{ours:.1e}", seconds(middle - start), f"{theirs:.1e}", seconds(end - middle))
 
 
+def ground_state(hamiltonian, occupied):
+    orbitals = np.linalg.eigh(hamiltonian)[1][:, : occupied.sum()]
+    return functools.partial(sl.compile_slater, orbitals, occupied=occupied, max_infidelity=1e-4)
+
+
+def dimerised(sites):
+    hops = np.diag(np.resize([1, 0.5], sites - 1), 1)
+    return ground_state(hops + hops.T, np.arange(sites) % 2)
+
+
+def folded(hamiltonian, shape):
+    options = {"shape": shape, "max_infidelity": 1e-3}
+    return lambda: sl.compile_evolution(
+        hamiltonian, 1, layout=sl.find_layout(hamiltonian, shape), **options
+    )
+
+
+def pump(sites):
+    signs = (-1.0) ** np.arange(sites)
+
+    def rice_mele(time):
+        hops, energies = (
+            -(1 + np.cos(np.pi * time / 10) * signs[:-1]) / 2,
+            np.sin(np.pi * time / 10) * signs,
+        )
+        return scipy.sparse.diags_array([hops, hops, energies], offsets=[1, -1, 0])
+
+    return lambda: sl.compile_evolution(rice_mele, 20, max_infidelity=1e-4)
+
+
+def other_tasks():
+    table("Ground states, layouts and drives", "Task", "Depth", "Time")
+    plane, high = sl.targets.square_lattice, np.indices((12, 12)).sum(axis=0) % 2
+    for name, task in (
+        ("A dimerised chain of 200", dimerised(200)),
+        ("The same, of 2000", dimerised(2000)),
+        ("A checkerboard", ground_state(plane((12, 12)) + np.diag(4 * high.ravel() - 2), 1 - high)),
+        ("A ring of 100", folded(sl.targets.hopping(100, periodic=True), (100,))),
+        ("A 16 x 16 torus", folded(plane((16, 16), periodic=True), (16, 16))),
+        ("A pump of 200", pump(200)),
+        ("The same, of 2000", pump(2000)),
+    ):
+        start = time.perf_counter()
+        row(name, task().resources.depth, seconds(time.perf_counter() - start))
+
+
 def large():
     table("Large lattices, t = 1", "Target", "Infidelity", "Depth", "Time", "Peak memory")
     for name, hamiltonian, shape, bound in (
@@ -133,4 +175,5 @@ if __name__ == "__main__":
     sl.compile_evolution(chain(300), 0.1, max_infidelity=1e-2)
     beside_trotter()
     beside_ffsim()
+    other_tasks()
     large()

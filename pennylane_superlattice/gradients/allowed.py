@@ -142,6 +142,8 @@ def _advice_for(parameter: Parameter, method: Method, apparatus: Apparatus | Non
             "Of an observable, only the coefficients of a sum in expval can be trained, and only "
             "in a circuit that takes no var of a sum. Make the others constants."
         )
+    if parameter.kind == "drive":
+        return "To train it, write it as slices of qml.evolve, each with a fixed Hamiltonian."
     if parameter.kind == "bits":
         return "Pass the basis state as integers, or as a constant."
     if apparatus is not None:

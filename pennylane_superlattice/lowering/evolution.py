@@ -41,7 +41,7 @@ def pauli_form(op: Operator) -> PauliForm | None:
         steps = op.hyperparameters["n"]
         acting = [term for term in op.hyperparameters["hamiltonian"].pauli_rep.items() if term[0]]
         return PauliForm(acting, op.data[-1], [(t, 1 / steps) for t in range(len(acting))] * steps)
-    if isinstance(op, qml.ops.Exp) and (terms := _terms_of(op.base)) is not None:
+    if isinstance(op, qml.ops.Exp) and (terms := terms_of(op.base)) is not None:
         # What else a small matrix may do at a special time shows only in its exponential.
         by_matrix = op.base.pauli_rep is None and len(op.wires) <= limits.MAX_MATRIX_WIRES
         if by_matrix and not all(words.looks_like_hopping(word.values()) for word, _ in terms):
@@ -54,17 +54,17 @@ def pauli_form(op: Operator) -> PauliForm | None:
     return None
 
 
-def _terms_of(op: Operator) -> list[_Term] | None:
+def terms_of(op: Operator) -> list[_Term] | None:
     """A Hamiltonian as words, which may hold projectors; None if a matrix in it is traced."""
     if op.pauli_rep is not None:
         return list(op.pauli_rep.items())
     if isinstance(op, qml.ops.SProd):
-        inner = _terms_of(op.base)
+        inner = terms_of(op.base)
         return inner and [(word, op.scalar * weight) for word, weight in inner]
     if isinstance(op, qml.ops.Sum) or (
         isinstance(op, qml.ops.Prod) and not op.has_overlapping_wires
     ):
-        parts = [part for part in map(_terms_of, op.operands) if part is not None]
+        parts = [part for part in map(terms_of, op.operands) if part is not None]
         if len(parts) < len(op.operands):
             return None
         return (

@@ -25,7 +25,7 @@ Values: TypeAlias = Sequence[arrays.NumberArray]
 Numbers: TypeAlias = Sequence[int | None]
 """For each parameter that is being differentiated, the core's number for its first entry."""
 
-Kind: TypeAlias = Literal["angle", "time", "coefficient", "array", "bits", "observable"]
+Kind: TypeAlias = Literal["angle", "time", "coefficient", "array", "bits", "observable", "drive"]
 
 
 @dataclass(frozen=True)

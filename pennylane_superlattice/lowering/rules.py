@@ -15,6 +15,7 @@ from pennylane.operation import Operator
 from pennylane.ops import Adjoint, Conditional, Controlled, ControlledOp, MidMeasure, Pow, Prod
 from pennylane.typing import TensorLike
 
+from pennylane_superlattice.lowering.drives import Driven
 from pennylane_superlattice.lowering.evolution import (
     PauliForm,
     Rotations,
@@ -83,6 +84,8 @@ class Lowering:
             op = restated(op)
         if isinstance(op, _KNOWN_AS_QUBITS if self.as_qubits else _KNOWN):
             return self._known(op, name)
+        if isinstance(op, qml.pulse.ParametrizedEvolution) and not small:
+            return [Driven.of(op, name)]
         if (form := pauli_form(op)) is not None:
             return self._rotations(op, form, name)
         if small and isinstance(op, (*_FORMULAS, Prod)):
