@@ -1,4 +1,4 @@
-"""The four schemes under each kind of error, and the loop from images to a corrected program."""
+"""The four schemes under each kind of error."""
 
 import dataclasses
 
@@ -34,12 +34,8 @@ if __name__ == "__main__":
     plane = sl.NoiseModel(calibration=sl.Calibration((32, 32), **TIMING, tunnelling=bonds))
     shuffle = rng.permutation(1024).reshape(32, 32)
 
-    runs, noise = sl.calibration_runs(nominal), sl.NoiseModel(calibration=true)
-    images = [sl.sample(*run, noise=noise, shots=20_000 // len(runs), seed=rng) for run in runs]
-    fitted = sl.fit_calibration(nominal, runs, images)
-
     columns = "Patterns", "Duration", "Intensity noise", "Uneven tunnelling", "Misplaced"
-    table("dft(20)", "Scheme", *columns, "All static errors", "Compensated", "From images")
+    table("dft(20)", "Scheme", *columns, "All static errors", "Compensated")
     for scheme in SCHEMES:
         program = sl.compile_unitary(sl.targets.dft(20), scheme=scheme)
         arrived = sl.arrival_probabilities(sl.compile_permutation(shuffle, scheme=scheme), plane)
@@ -48,7 +44,7 @@ if __name__ == "__main__":
             error(program, calibration=uneven),
             1 - arrived.mean(),
             error(program, calibration=true),
-            *(error(sl.compensate(program, known), calibration=true) for known in (true, fitted)),
+            error(sl.compensate(program, true), calibration=true),
         )
         duration = f"{1e3 * sl.pulse_table(program, calibration=true).duration:.1f} ms"
         row(scheme, program.resources.z_layers, duration, *(f"{value:.1e}" for value in errors))

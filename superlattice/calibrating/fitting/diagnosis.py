@@ -58,7 +58,7 @@ def diagnose(fit: Fit, shape: Shape) -> tuple[float, list[str]]:
     if vague > _VAGUE * fit.unknowns.open_step and not fit.within_wells:
         complaints.append(
             f"On all sites, the offsets of open wells are known only to {vague:.2g} Hz, so a "
-            "forecast is only an upper limit. Take more images."
+            "forecast is unreliable. Take more images."
         )
     return misfit, complaints
 
