@@ -26,13 +26,18 @@ from superlattice.noise.model import NOISELESS, NoiseModel, is_random
 from superlattice.noise.playback import Playback
 from superlattice.progress import with_progress
 from superlattice.simulating.camera import Images, photograph
-from superlattice.simulating.final_states.base import AtomState, OrbitalState
+from superlattice.simulating.final_states.base import AtomState, OrbitalState, after_loss
 from superlattice.simulating.final_states.bosons import NO_QUBITS
 from superlattice.simulating.final_states.mixed import KINDS, MixedAtoms
 from superlattice.simulating.final_states.one_atom import OneAtom
-from superlattice.simulating.final_states.permanents import require_few_bosons
 from superlattice.simulating.final_states.placed import PlacedAtoms
 from superlattice.simulating.loading import Loading
+from superlattice.simulating.local_shots import (
+    are_worthwhile,
+    local_images,
+    require_small_groups,
+    sparse_orbitals,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +106,7 @@ class Experiment:
             if loading.orbitals is None and identical > MAX_BOSONS:
                 felt = self._playback.realise(np.random.default_rng(0))
                 if arrivals(felt, loading.used) is None:
-                    require_few_bosons(identical)
+                    require_small_groups(sparse_orbitals(felt, loading.used), loading)
 
     def mean_occupations(self, samples: int, rng: np.random.Generator) -> FloatArray:
         """``<n_i>`` of each component. Orbitals that would not fit in memory are taken in turn."""
@@ -123,11 +128,33 @@ class Experiment:
     def counts(self, shots: int, rng: np.random.Generator) -> IntArray:
         """The atoms on each site, of shape (shots, components, sites), before any camera."""
         self.require_images(shots)
-        batches = []
-        for states, count in self.states(shots, rng):
-            images = [state.images(count, rng)[:, None] for state in states]
-            batches.append(images[0] if len(images) == 1 else np.hstack(images))
+        runs, each = (shots, 1) if is_random(self.noise) else (1, shots)
+        if any(own.orbitals is None and are_worthwhile(own, each) for own in self.loadings):
+            realised = (self._playback.realise(rng) for _ in with_progress(range(runs), "shots"))
+            found = (
+                [self._shots_after(felt, own, each, rng) for own in self.loadings]
+                for felt in realised
+            )
+        else:
+            found = (
+                [state.images(count, rng) for state in states]
+                for states, count in self.states(shots, rng)
+            )
+        batches = [own[0][:, None] if len(own) == 1 else np.stack(own, axis=1) for own in found]
         return batches[0] if len(batches) == 1 else np.concatenate(batches)
+
+    def _shots_after(
+        self, pulses: Pulses, loading: Loading, shots: int, rng: np.random.Generator
+    ) -> IntArray:
+        spreads = (
+            loading.orbitals is None
+            and len(loading.used)
+            and arrivals(pulses, loading.used) is None
+        )
+        if not spreads:
+            return self._state_after(pulses, loading).images(shots, rng)
+        images = local_images(sparse_orbitals(pulses, loading.used), loading, shots, rng)
+        return after_loss(images, self._playback.survival, rng)
 
     def images(self, shots: int, rng: np.random.Generator) -> Images:
         """What the camera sees of one component, of shape (shots, sites)."""

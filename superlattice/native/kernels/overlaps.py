@@ -22,6 +22,11 @@ def colouring(shape: Shape, spacings: Shape) -> IntArray:
     return np.asarray(np.ravel_multi_index(tuple(coordinates % periods[:, None]), tuple(periods)))
 
 
+def light_cone(pairings: IntArray, axis: int) -> int:
+    """How many sites along an axis some X pulses can move an atom."""
+    return int(np.count_nonzero(np.diff(pairings[pairings // 2 == axis], prepend=-1)))
+
+
 def nearest_of_colour(shape: Shape, periods: Shape) -> IntArray:
     """``[site, colour]`` is the nearest site of that `colouring`."""
     places = np.indices(shape).reshape(len(shape), -1, 1)

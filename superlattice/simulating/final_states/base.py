@@ -71,11 +71,7 @@ class AtomState(ABC):
 
     def images(self, shots: int, rng: np.random.Generator) -> IntArray:
         """Site counts of shape (shots, sites)."""
-        images = self._images(shots, rng)
-        if self.survival < 1:  # uniform loss commutes with the program, so it can come last
-            occupied = images > 0
-            images[occupied] = rng.binomial(images[occupied], self.survival)
-        return images
+        return after_loss(self._images(shots, rng), self.survival, rng)
 
     def expectation(self, observable: Observable) -> float:
         """The expectation value of a Hermitian sum of words."""
@@ -183,6 +179,14 @@ class OrbitalState(AtomState):
     def second_moment_gradient(self, observable: Observable) -> ComplexArray:
         """The gradient of `second_moment`."""
         return self.gradient(square(observable))
+
+
+def after_loss(images: IntArray, survival: float, rng: np.random.Generator) -> IntArray:
+    """Thin out fresh images. Uniform loss commutes with the program, so it can come last."""
+    if survival < 1:
+        occupied = images > 0
+        images[occupied] = rng.binomial(images[occupied], survival)
+    return images
 
 
 def _overlaps(left: NumberArray, right: NumberArray) -> NumberArray:

@@ -21,7 +21,7 @@ from superlattice.simulating.final_states.bosons import (
 from superlattice.simulating.final_states.fermions import Fermions
 from superlattice.simulating.final_states.permanents import permanent, require_few_bosons
 from superlattice.simulating.loading import Loading
-from superlattice.simulating.samplers.boson_sampling import sample_bosons
+from superlattice.simulating.samplers.boson_sampling import sample_boson_loadings
 from superlattice.simulating.samplers.fermion_sampling import sample_fermions
 
 KINDS: dict[str, type[OrbitalState]] = {
@@ -127,14 +127,7 @@ class MixedAtoms(CountedAtoms):
         if self.exchange_sign < 0:
             return sample_fermions(self.orbitals, counts > 0, rng)
         require_few_bosons(int(counts.sum(axis=1).max()))
-        images = np.zeros((len(counts), self.sites), dtype=np.int64)
-        loadings, which = np.unique(counts, axis=0, return_inverse=True)
-        for index, loading in with_progress(enumerate(loadings), "loadings", len(loadings)):
-            if loading.any():
-                shots = np.flatnonzero(which == index)
-                columns = np.repeat(self.orbitals, loading, axis=1)
-                images[shots] = sample_bosons(columns, len(shots), rng)
-        return images
+        return sample_boson_loadings(self.orbitals, counts, rng)
 
 
 def _fermion_chance(rows: ComplexArray, means: FloatArray, vacancies: FloatArray) -> float:

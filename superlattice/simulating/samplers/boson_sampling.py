@@ -24,6 +24,7 @@ from superlattice.acceleration.threads import (
     thread_count,
 )
 from superlattice.arrays import ComplexArray, FloatArray, IntArray
+from superlattice.progress import with_progress
 from superlattice.simulating.samplers.fermion_sampling import pick
 
 _TERMS_PER_THREAD = 2**18
@@ -47,6 +48,21 @@ def sample_bosons(columns: ComplexArray, shots: int, rng: np.random.Generator) -
     parts = split_range(padded // LANES, min(thread_count(), terms // _TERMS_PER_THREAD))
     map_in_threads(run, parts, "boson shots", padded * atoms * (2**atoms / 2 + sites * atoms))
     return images[:shots]
+
+
+def sample_boson_loadings(
+    orbitals: ComplexArray, counts: IntArray, rng: np.random.Generator
+) -> IntArray:
+    """Site counts for each row of ``counts``, which holds the bosons in each orbital."""
+    if counts[0].any() and (counts == counts[0]).all():
+        return sample_bosons(np.repeat(orbitals, counts[0], axis=1), len(counts), rng)
+    images = np.zeros((len(counts), len(orbitals)), dtype=np.int64)
+    loadings, which = np.unique(counts, axis=0, return_inverse=True)
+    for index, loading in with_progress(enumerate(loadings), "loadings", len(loadings)):
+        if loading.any():
+            shots = np.flatnonzero(which == index)
+            images[shots] = sample_bosons(np.repeat(orbitals, loading, axis=1), len(shots), rng)
+    return images
 
 
 @inlined
