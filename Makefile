@@ -55,6 +55,8 @@ bench: $(VENV)/.group-bench
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/shallow.py
 	$(BIN)/python benchmarks/laboratory.py
+	$(BIN)/python benchmarks/calibration.py
+	$(BIN)/python benchmarks/waiting.py
 	$(BIN)/python benchmarks/defects.py
 	$(BIN)/python benchmarks/patience.py
 	$(BIN)/python benchmarks/plugins.py

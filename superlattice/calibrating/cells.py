@@ -1,7 +1,8 @@
 """Choose the phases between real pulses, layer by layer, so that each well makes its cell."""
 
 import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -46,13 +47,47 @@ def phases_between(pulses: Pulses) -> tuple[FloatArray, BoolArray]:
     return phases, np.isin(np.arange(len(phases)), slots)
 
 
-def corrected_phases(
-    pulses: Pulses, real_angles: FloatArray, static: FloatArray
-) -> tuple[FloatArray, BoolArray]:
-    """The phases that light must add to ``static`` in each gap, and the gaps that have a Z layer.
+class Layer(NamedTuple):
+    """The X pulses of a layer: their intended angles, and how long they are played."""
 
-    ``real_angles[pulse, site]`` is the X angle that a site's well really gets.
+    pairing: int
+    angles: tuple[float, ...]
+    durations: tuple[float, ...]
+
+
+class Correction(NamedTuple):
+    """What makes each well's real cell the intended one.
+
+    Attributes:
+        inner: What to add to the upper site in each gap between the pulses.
+        outer: The phase by which its upper input is then ahead.
+        left: Those by which its two outputs are.
+        staying: The intended amplitude to stay.
+        leaving: That to leave.
     """
+
+    inner: FloatArray
+    outer: FloatArray
+    left: FloatArray
+    staying: FloatArray
+    leaving: FloatArray
+
+
+def correction(ideal: Sequence[float], real: Sequence[FloatArray], inner: FloatArray) -> Correction:
+    """That of pulses whose X angles are ``real`` in each well."""
+    cell = _product([np.full(inner.shape[1], angle) for angle in ideal], list(inner))
+    chosen = _inner_phases(real, list(inner), cell)
+    mismatch = _phase_mismatch(_product(real, chosen), cell)
+    return Correction(np.reshape(chosen, inner.shape) - inner, *mismatch, *np.abs(cell[:, 0]))
+
+
+def corrected_phases(
+    pulses: Pulses,
+    durations: FloatArray,
+    static: FloatArray,
+    solve: Callable[[Layer, FloatArray], Correction],
+) -> tuple[FloatArray, BoolArray]:
+    """The phases that light must add to ``static`` in each gap, and the gaps with a Z layer."""
     ideal, lit = phases_between(pulses)
     wanted, error = ideal - static, np.zeros(pulses.sites)  # the atoms are ahead by ``error``
     sizes, follows = pulses.grouping.tolist(), None  # the pairing with which light can be shared
@@ -60,19 +95,16 @@ def corrected_phases(
     for (first, pairing), size in with_progress(
         zip(firsts, sizes, strict=True), "compensating", len(sizes)
     ):
-        (lower, upper), own = pairs(pulses.shape, pairing), range(first, first + size)
-        inner = [ideal[gap, upper] - ideal[gap, lower] for gap in own[1:]]
-        cell = _product([np.full(len(lower), pulses.x_angles[pulse]) for pulse in own], inner)
-        angles = [real_angles[pulse, lower] for pulse in own]
-        chosen = _inner_phases(angles, inner, cell)
-        for gap, old, new in zip(own[1:], inner, chosen, strict=True):
-            wanted[gap, upper] += new - old
-        outer, left = _phase_mismatch(_product(angles, chosen), cell)
+        (lower, upper), own = pairs(pulses.shape, pairing), slice(first, first + size)
+        layer = Layer(pairing, tuple(pulses.x_angles[own].tolist()), tuple(durations[own].tolist()))
+        between = ideal[own][1:]
+        inner, outer, left, staying, leaving = solve(layer, between[:, upper] - between[:, lower])
+        for gap, change in enumerate(inner, start=first + 1):
+            wanted[gap][upper] += change
 
-        staying, leaving = np.abs(cell[:, 0])
         if lit[first] or (staying * leaving >= _UNMIXED).any():
             wanted[first] -= error
-            wanted[first, upper] -= outer
+            wanted[first][upper] -= outer
             error[:] = 0
         else:  # no well minds, so the phases travel with their atoms to a later Z layer
             error, wanted[first] = error - wanted[first], 0
@@ -86,7 +118,8 @@ def corrected_phases(
             wanted[first], wanted[first + 1] = 0, wanted[first + 1] + after
         follows = pairing ^ 1 if size > 1 else None
     wanted[-1] -= error
-    return wanted, lit | (np.abs(wanted).max(axis=1) > 1e-13)
+    lit[~lit] = np.abs(wanted[~lit]).max(axis=1) > 1e-13
+    return wanted, lit
 
 
 def _product(angles: Sequence[FloatArray], inner: Sequence[FloatArray]) -> ComplexArray:

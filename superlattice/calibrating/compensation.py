@@ -10,17 +10,15 @@ import numpy as np
 from superlattice.arrays import FloatArray, IntArray
 from superlattice.calibrating.cells import corrected_phases, with_composite_cells
 from superlattice.calibrating.light import Optics
+from superlattice.calibrating.real_lattice import real_lattice
 from superlattice.errors import InputError
 from superlattice.inputs import as_real
 from superlattice.native.hardware.calibration import (
     Calibration,
     as_calibration,
-    flaws_of,
-    timing_of,
 )
-from superlattice.native.hardware.flaws import Flaws, spreading
+from superlattice.native.hardware.flaws import Flaws
 from superlattice.native.hardware.maps import as_kernel
-from superlattice.native.hardware.real_pulses import open_wells
 from superlattice.native.hardware.timing import Timing
 from superlattice.native.lattice import checkerboard
 from superlattice.native.program import Program, assemble, intended_program, pulses_of
@@ -58,22 +56,19 @@ def compensate(program: Program, lattice: Calibration) -> Program:
         >>> sl.infidelity(sl.compensate(program, lattice), real).mean < 1e-12
         True
     """
-    original, flaws = intended_program(program), flaws_of(as_calibration(lattice, program.shape))
-    pulses, timing = pulses_of(original).played(), timing_of(lattice)
+    original, real = intended_program(program), real_lattice(as_calibration(lattice, program.shape))
+    pulses, flaws, timing = pulses_of(original).played(), real.flaws, real.timing
     if 1 in pulses.grouping and _wells_differ(flaws):
         pulses = with_composite_cells(pulses)
     pairings = pulses.kinds[pulses.kinds != LOCAL_Z]
     asked = _retimed(pulses.x_angles, pairings, flaws, timing)
     durations, rates = timing.tunnelling(asked, pairings)
-    open_times = np.maximum(durations + flaws.extra_x_time, 0)
-    areas = 4 * np.pi * rates * open_times
-    angles, phases = open_wells(flaws, pairings, areas, open_times, flaws.open_offsets)
-    phases += np.pi * np.outer(open_times - durations, flaws.offsets)  # ramps shorten the gaps
-
     per_gap = -2 * np.pi * timing.gap * flaws.offsets * bool(len(pairings))
-    static = np.pad(phases, ((0, 1), (0, 0))) + np.pad(phases, ((1, 0), (0, 0)))
+    static = np.zeros((len(pairings) + 1, pulses.sites))
+    for gap, pulse in enumerate(zip(pairings.tolist(), durations.tolist(), strict=True)):
+        static[gap : gap + 2] += real.pulse(*pulse)[1]
     static[1:-1] += per_gap
-    wanted, lit = corrected_phases(pulses, angles, static)
+    wanted, lit = corrected_phases(pulses, durations, static, real.correction)
     flipped = timing.hopping_sign < 0 and len(pairings) > 0
     if flipped:
         lit[[0, -1]] = True
@@ -82,9 +77,8 @@ def compensate(program: Program, lattice: Calibration) -> Program:
     wide = np.ptp(wanted, axis=1) > 2 * np.pi
     wanted[wide] %= 2 * np.pi
 
-    light, global_phases = Optics(
-        spreading(flaws.crosstalk, flaws.shape) * flaws.gain
-    ).applied_in_time(wanted, timing.light_sign * flaws.offsets, timing, flaws.extra_z_time)
+    offsets = timing.light_sign * flaws.offsets
+    light, global_phases = real.optics.applied_in_time(wanted, offsets, timing, flaws.extra_z_time)
     kinds = np.full(2 * len(lit) - 1, LOCAL_Z)
     kinds[1::2] = pairings
     x_angles = 4 * np.pi * rates * durations if timing.clock_period else asked
@@ -148,9 +142,8 @@ def compensate_crosstalk(program: Program, crosstalk: float) -> Program:
     original = intended_program(program)
     pulses, axes = pulses_of(original), len(original.shape)
     strength = as_assumed_crosstalk(crosstalk, axes)
-    light, global_phases = Optics(spreading(as_kernel(strength, axes), pulses.shape)).applied(
-        pulses.z_angles
-    )
+    optics = Optics(as_kernel(strength, axes), np.ones(pulses.sites), pulses.shape)
+    light, global_phases = optics.applied(pulses.z_angles)
     return assemble(
         dataclasses.replace(pulses, z_angles=light),
         math.remainder(original.global_phase - global_phases.sum(), math.tau),

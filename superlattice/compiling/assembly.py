@@ -7,7 +7,6 @@ lopsided for that needs a third pass, which first evens out the columns.
 
 from __future__ import annotations
 
-import bisect
 import itertools
 from collections.abc import Iterator
 
@@ -15,7 +14,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from superlattice.arrays import BoolArray, IntArray
+from superlattice.acceleration.jit import inlined, tiered_kernel
+from superlattice.arrays import BoolArray, IntArray, NumberArray
 from superlattice.compiling.routing.swaps import Pass, cost_of, swap_network
 from superlattice.compiling.routing.three_passes import complete
 from superlattice.compiling.schemes.programs import as_scheme, to_program
@@ -108,7 +108,9 @@ def _fewest_layers(atoms: BoolArray, wanted: BoolArray) -> int:
 
 def _plans(atoms: BoolArray, wanted: BoolArray, axis: int) -> Iterator[list[Pass]]:
     """Plans whose last pass runs along ``axis``, which is the second index of the masks."""
-    row_counts = _nearest_counts(atoms.sum(axis=1), wanted.sum(axis=1), atoms.shape[1])
+    row_counts = _nearest_counts(atoms.sum(axis=1)[None], wanted.sum(axis=1)[None], atoms.shape[1])[
+        0
+    ]
     balanced = _even_columns(atoms)
     for start, opening in ((atoms, []), (balanced, [_shift(atoms, balanced, axis)])):
         for weight in _FULLNESS_WEIGHTS:
@@ -128,8 +130,7 @@ def _shift(before: BoolArray, after: BoolArray, axis: int) -> Pass:
 
 
 def _place_in_lines(atoms: BoolArray, wanted: BoolArray, axis: int) -> Pass:
-    placed = [_nearest_counts(*line, 1) for line in zip(atoms * 1, wanted * 1, strict=True)]
-    return _shift(atoms, np.array(placed, dtype=bool), axis)
+    return _shift(atoms, _nearest_counts(atoms, wanted, 1) > 0, axis)
 
 
 def _even_columns(atoms: BoolArray) -> BoolArray:
@@ -156,26 +157,47 @@ def _deal_to_rows(atoms: BoolArray, row_counts: IntArray, weight: float) -> Bool
     return dealt
 
 
-def _nearest_counts(counts: IntArray, least: IntArray, most: int) -> IntArray:
-    """Redistribute ``counts`` along a line to lie between ``least`` and ``most``.
+def _nearest_counts(counts: NumberArray, least: NumberArray, most: int) -> IntArray:
+    """Redistribute ``counts`` along each row to lie between ``least`` and ``most``.
 
     The largest flow across any boundary is as small as it can be, and within that bound nothing
     moves unless it must. The work is done on running totals, whose change is that flow.
     """
-    totals, floors = np.cumsum(np.r_[0, counts]), np.cumsum(np.r_[0, least])
-    ceilings = most * np.arange(len(totals))
-
-    def corridor(flow: int) -> tuple[IntArray, IntArray]:
-        """The running totals from which the end can still be reached."""
-        slack = np.r_[0, np.full(len(totals) - 2, flow), 0]
-        low = np.maximum.accumulate((totals - slack - ceilings)[::-1])[::-1] + ceilings
-        high = np.minimum.accumulate((totals + slack - floors)[::-1])[::-1] + floors
-        return low, high
-
-    flows = range(totals[-1] + 1)
-    flow = bisect.bisect_left(flows, True, key=lambda flow: all(np.less_equal(*corridor(flow))))
-    low, high = corridor(flow)
-    chosen = [0]
-    for total, step, bottom, top in np.c_[totals[1:], least, low[1:], high[1:]].tolist():
-        chosen.append(min(max(total, bottom, chosen[-1] + step), top, chosen[-1] + most))
+    totals = np.pad(np.cumsum(counts, axis=1, dtype=np.int64), ((0, 0), (1, 0)))
+    chosen, corridor = np.zeros_like(totals), np.empty((2, totals.shape[1]), dtype=np.int64)
+    _choose_totals(totals, np.ascontiguousarray(least, dtype=np.int64), most, corridor, chosen)
     return np.diff(chosen)
+
+
+@tiered_kernel
+def _choose_totals(
+    totals: IntArray, least: IntArray, most: int, corridor: IntArray, chosen: IntArray
+) -> None:
+    for line in range(len(totals)):
+        too_small, flow = -1, totals[line, -1]
+        while flow - too_small > 1:
+            middle = (flow + too_small) // 2
+            if _find_corridor(totals[line], least[line], most, middle, corridor):
+                flow = middle
+            else:
+                too_small = middle
+        _find_corridor(totals[line], least[line], most, flow, corridor)
+        for end in range(1, totals.shape[1]):
+            before = chosen[line, end - 1]
+            enough = max(totals[line, end], corridor[0, end], before + least[line, end - 1])
+            chosen[line, end] = min(enough, corridor[1, end], before + most)
+
+
+@inlined
+def _find_corridor(
+    totals: IntArray, least: IntArray, most: int, flow: int, corridor: IntArray
+) -> bool:
+    """The running totals from which the end can still be reached, and whether there are any."""
+    low = high = corridor[0, -1] = corridor[1, -1] = totals[-1]
+    for end in range(len(least) - 1, -1, -1):
+        slack = flow if end else 0
+        low = corridor[0, end] = max(low - most, totals[end] - slack)
+        high = corridor[1, end] = min(high - least[end], totals[end] + slack)
+        if low > high:
+            return False
+    return True

@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import io
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
@@ -72,6 +72,12 @@ class PulseTable:
     def duration(self) -> float:
         """Seconds from the start of the first pulse to the end of the last."""
         return float((self.starts + self.durations).max(initial=0))
+
+    def to_npz(self) -> bytes:
+        """The contents of a ``.npz`` file, with an array for each attribute. It is far quicker."""
+        arrays = {own.name: getattr(self, own.name) for own in fields(self) if own.repr}
+        np.savez(contents := io.BytesIO(), **arrays)
+        return contents.getvalue()
 
     def to_csv(self) -> str:
         """The table as CSV text, with the units in the header."""

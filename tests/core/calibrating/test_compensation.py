@@ -111,3 +111,20 @@ def test_what_cannot_be_compensated():
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+@pytest.mark.parametrize(
+    "kernel",
+    [0.01, [[0, 0.004, 0.01, 0.02, 0.001], [0.002, 0.03, 1, 0, 0], [0, 0, 0.02, 0, 0.003]]],
+)
+def test_a_large_assembly_is_compensated_exactly(kernel):
+    rng, shape = np.random.default_rng(0), (44, 47)
+    lattice, target = real(shape, rng, crosstalk=kernel), np.zeros(shape)
+    target[12:32, 12:32] = 1
+    for _ in range(2):  # the second finds the lattice's cells remembered
+        program = sl.compile_assembly(rng.random(shape) < 0.5, target, scheme="composite")
+        state = np.exp(2j * np.pi * rng.random(program.sites))
+        found = sl.simulate(
+            sl.compensate(program, lattice), state, noise=sl.NoiseModel(calibration=lattice)
+        )
+        assert_close(found, sl.simulate(program, state), 1e-6)

@@ -87,3 +87,11 @@ def test_the_table_names_rows_and_columns_and_has_no_faint_light():
     table = sl.pulse_table(sl.compile_separable(sl.targets.dft(16), sl.targets.dft(3)), **TIMING)
     assert table.to_csv().splitlines()[0].endswith("tilt_row15_column2_Hz")
     assert table.tilts[table.tilts > 0].min() > 1e-6
+
+
+def test_the_table_as_arrays():
+    table = sl.pulse_table(sl.compile_unitary(haar(4), shape=(2, 2)), **TIMING)
+    saved = np.load(io.BytesIO(table.to_npz()))
+    assert set(saved) == {"shape", "starts", "durations", "tunnelling", "axes", "parities", "tilts"}
+    for name, array in saved.items():
+        assert np.array_equal(array, getattr(table, name))
