@@ -38,7 +38,7 @@ loaded = signs > 0
 band = np.linalg.eigh(rice_mele(0))[1][:, : sites // 2]
 prepare = sl.compile_slater(band, occupied=loaded, max_infidelity=1e-4, scheme="robust")
 cycle = sl.compile_evolution(rice_mele, period, max_infidelity=1e-3, scheme="robust")
-print(f"{prepare.resources.depth} layers prepare it, and {cycle.resources.depth} make one cycle")
+print(f"Preparing has depth {prepare.resources.depth}, and a cycle {cycle.resources.depth}")
 
 # %%
 # The pumped charge is the number of atoms that have crossed the middle of the chain. Noise lifts

@@ -19,6 +19,7 @@ from superlattice.compiling.readout import Readout, compile_readout
 from superlattice.compiling.states import compile_slater, compile_state
 from superlattice.compiling.unitaries import compile_separable, compile_unitary, nearest_unitary
 from superlattice.estimates import Estimate
+from superlattice.lasers.standing_waves import Superlattice
 from superlattice.native.hardware.calibration import Calibration
 from superlattice.native.hardware.pulse_table import PulseTable, pulse_table
 from superlattice.native.hardware.uncertainty import Uncertainty
@@ -59,6 +60,7 @@ __all__ = [
     "Readout",
     "Resources",
     "SpinMixture",
+    "Superlattice",
     "Sweep",
     "Uncertainty",
     "arrival_probabilities",

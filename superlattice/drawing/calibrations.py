@@ -41,12 +41,13 @@ def plot_calibration(calibration: Calibration, *, ax: Axes | None = None) -> Axe
     )
     ax = prepare(ax, title, "", "", size=(11, 6.5) if plane else (10, 6))
     ax.set_axis_off()
-    ax.set_title(ax.get_title(), pad=24 if plane else 6)
     place = ax.get_subplotspec()
     if place is None:
         (left, bottom), (right, top) = ax.get_position().get_points()
         place = ax.figure.add_gridspec(1, 1, left=left, bottom=bottom, right=right, top=top)[0]
-    grid = place.subgridspec(2, 3 if plane else 2)
+    parts = place.subgridspec(2, 1, height_ratios=[1, 1000], hspace=0)
+    ax.set_subplotspec(parts[0])
+    grid = parts[1].subgridspec(2, 3 if plane else 2)
 
     for number, (name, values) in enumerate(maps.items()):
         if plane:
@@ -79,7 +80,11 @@ def _maps(record: Calibration | Uncertainty) -> dict[str, FloatArray]:
 def _unit(name: str) -> str:
     if name == "crosstalk":
         return "share of the light"
-    return "energy / h (Hz)" if name.endswith("offsets") else f"factor on {name.split()[-1]}"
+    return (
+        "energy / h (Hz)"
+        if name.endswith("offsets")
+        else "factor on " + ("J" if "J" in name else "the light")
+    )
 
 
 def _draw_line(panel: Axes, name: str, values: FloatArray, errors: FloatArray | None) -> None:

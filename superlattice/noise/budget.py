@@ -34,6 +34,7 @@ _STATIC = {
     "extra_x_time": "ramps of the X pulses",
     "extra_z_time": "ramps of the light",
     "leak": "leak between wells",
+    "excitation": "excitation by the ramps",
 }
 
 
@@ -103,12 +104,13 @@ def error_budget(
 
     base = NoiseModel(crosstalk=model.crosstalk, calibration=model.calibration)
     if is_compensated(as_program(program)):
-        floor = error(base)
-        found = {"static errors left": floor}
-        if model.calibration is not None and model.calibration.leak:  # nothing cancels it
-            base = replace(base, calibration=_changed(model.calibration, leak=0.0))
-            with_leak, floor = floor, error(base)
-            found = {"static errors left": floor, _STATIC["leak"]: max(with_leak - floor, 0)}
+        floor, found = error(base), {}
+        for name in ("excitation", "leak"):  # nothing cancels these
+            if base.calibration is not None and getattr(base.calibration, name):
+                base = replace(base, calibration=_changed(base.calibration, **{name: 0.0}))
+                before, floor = floor, error(base)
+                found[_STATIC[name]] = max(before - floor, 0)
+        found["static errors left"] = floor
     else:
         found = {name: error(alone) for name, alone in _static_sources(model)}
         base, floor = NoiseModel(calibration=model.calibration and _even(model.calibration)), 0.0
@@ -132,7 +134,7 @@ def _changed(lattice: Calibration, **fields: Any) -> Calibration:
 def _even(lattice: Calibration) -> Calibration:
     """The same timing, without any error."""
     none = dict.fromkeys(
-        ("extra_x_time", "extra_z_time", "leak", "clock_period", "tilt_resolution"), 0
+        ("extra_x_time", "extra_z_time", "leak", "excitation", "clock_period", "tilt_resolution"), 0
     )
     centre = np.eye(1, lattice.crosstalk.size, lattice.crosstalk.size // 2)  # in the fit's shape
     maps = dict.fromkeys(_STATIC) | {"crosstalk": centre.reshape(lattice.crosstalk.shape)}

@@ -34,6 +34,7 @@ class Playback:
         timing = timing_of(as_calibration(noise.calibration, pulses.shape))
         self._schedule = Schedule(table_of(pulses, timing), timing)
         self.survival *= math.exp(-self._schedule.duration / noise.lifetime)
+        self.survival *= self._schedule.unexcited(noise.calibration.excitation)
         self._leaky = bool(noise.calibration.leak)
         kinds = self._schedule.kinds(leaky=self._leaky)
         count = int(np.count_nonzero(kinds != LOCAL_Z))

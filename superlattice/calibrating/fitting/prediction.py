@@ -37,7 +37,7 @@ class Prediction:
         """The expected mean of the images."""
         return self._seen(point, self._occupations(point, self._unknowns.flaws(point)))
 
-    def jacobian(self, point: FloatArray, free_leak: bool) -> tuple[FloatArray, Matrix]:
+    def jacobian(self, point: FloatArray) -> tuple[FloatArray, Matrix]:
         """The means, and their derivatives by all unknowns."""
         unknowns, flaws = self._unknowns, self._unknowns.flaws(point)
         where, occupations = unknowns.where, self._occupations(point, flaws)
@@ -73,10 +73,9 @@ class Prediction:
             columns[unknowns.entries(name) - unknowns.local] = [
                 scale * probes.total(p) for p in own
             ]
-        if free_leak:
-            leakier = dataclasses.replace(flaws, leak=flaws.leak + _NUDGE)
-            change = self._occupations(point, leakier) - occupations
-            columns[where["leak"].start - unknowns.local] = scale * change / _NUDGE
+        leakier = dataclasses.replace(flaws, leak=flaws.leak + _NUDGE)
+        change = self._occupations(point, leakier) - occupations
+        columns[where["leak"].start - unknowns.local] = scale * change / _NUDGE
         for entry in unknowns.entries("false_counts", "losses", "variances"):
             moved, step = point.copy(), _NUDGE * unknowns.widths[entry - unknowns.local]
             moved[entry] += step
@@ -149,10 +148,11 @@ class Prediction:
             point[self._unknowns.where[name]]
             for name in ("variances", "losses", "false_counts", "detection")
         )
+        kept = np.exp(-losses @ self._exposure) * self._schedule.unexcited(
+            self._unknowns.excitation
+        )
         blur = variances @ self._rates / 2
         mixed = occupations * np.exp(-blur) + variances @ self._levels / 2 * scipy.special.exprel(
             -blur
         )
-        return np.asarray(
-            detection * (false + (1 - false) * np.exp(-losses @ self._exposure) * mixed)
-        )
+        return np.asarray(detection * (false + (1 - false) * kept * mixed))

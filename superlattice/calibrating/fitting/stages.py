@@ -58,16 +58,14 @@ class Fit:
         with Bar("fitting", 1) as self._bar:
             self._descend()  # without data, for the doubts that come from the assumptions
             for stage in range(_MOST_STAGES):
-                progress = self._renew_doubts()
+                if self._renew_doubts() < _LEAST_PROGRESS:
+                    break
                 if not stage:
                     self.unknowns.scatter = _NEARLY_EVEN
                     self._descend()
                     self.unknowns.scatter = 1.0
                 self._descend()
-                if progress < _LEAST_PROGRESS:
-                    break
             self._simplify()
-            self._descend()
 
     def _renew_doubts(self) -> float:
         """Find the doubts from the present errors, and return by which share they have shrunk."""
@@ -89,11 +87,10 @@ class Fit:
             own.follow_drifts(self.point)
         for _ in range(_MOST_STEPS):
             self._bar.show(float(self.used.mean()))
-            free_leak = not self._pinned[unknowns.where["leak"].start - local]
             misses, prior = unknowns.prior(self.point)
             means, weights, blocks = np.zeros(used.shape), np.zeros(used.shape), []
             for row, own in enumerate(runs):
-                means[row], block = own.jacobian(self.point, free_leak)
+                means[row], block = own.jacobian(self.point)
                 weights[row] = used[row] / np.hypot(own.run.errors(means[row]), curving[row])
                 block.data *= np.repeat(weights[row], np.diff(block.indptr))
                 blocks.append(block)
@@ -117,11 +114,11 @@ class Fit:
         self.point[bounded] = np.maximum(self.point[bounded], 0)
 
         rng = np.random.default_rng(0)
-        kicks = prior.T @ rng.normal(size=(len(misses), DRAWS))
+        self._kicks = prior.T @ rng.normal(size=(len(misses), DRAWS))
         for own, block, weight, curve in zip(runs, blocks, weights, curving, strict=True):
             noise = own.run.resampled + curve * rng.normal(size=own.run.resampled.shape)
-            kicks += block.T @ (noise * weight).T
-        self.errors = self._equations.solve(kicks, ~self._pinned).T
+            self._kicks += block.T @ (noise * weight).T
+        self.errors = self._equations.solve(self._kicks, ~self._pinned).T
 
     def _step(self, downhill: FloatArray) -> FloatArray:
         """The Gauss-Newton step. Numbers that would cross their bound stop there."""
@@ -155,3 +152,4 @@ class Fit:
             self.point += self._moved(entry, -changes[weakest], ~self._pinned)
             self.point[local + entry], self._pinned[entry] = unknowns.start[local + entry], True
         self.point[unknowns.never_negative] = np.maximum(self.point[unknowns.never_negative], 0)
+        self.errors = self._equations.solve(self._kicks, ~self._pinned).T

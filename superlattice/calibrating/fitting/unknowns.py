@@ -37,6 +37,7 @@ class Unknowns:
             per second. ``common`` holds a factor for each map that scatters about one, and
             ``open_trap`` the share by which the offsets grow while the wells are open.
         start: The nominal values.
+        excitation: That of the nominal lattice, which is taken as known.
         local: How many entries belong to maps.
         never_negative: The entries that have 0 as their bound.
         scatter: A factor on how uneven bonds and gain are thought to be.
@@ -71,6 +72,7 @@ class Unknowns:
         self.where = dict(zip(starts, map(slice, edges, edges[1:]), strict=True))
         self.start, self.local = np.concatenate(list(starts.values()), axis=None), edges[len(maps)]
         self.widths = np.concatenate([np.resize(w, np.size(s)) for s, w in numbers.values()])
+        self.excitation = nominal.excitation
         self.never_negative = self.entries(*_NEVER_NEGATIVE)
         self.scatter, self.open_step = 1.0, _OPEN_STEP * self._rate
 

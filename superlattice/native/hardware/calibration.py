@@ -24,7 +24,7 @@ from superlattice.native.lattice import as_shape
 FORMAT = "superlattice.calibration"
 VERSION = 1
 
-_LARGEST_LEAK = 0.3  # beyond this, there are no double wells to speak of
+LARGEST_LEAK = 0.3  # beyond this, there are no double wells to speak of
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -49,6 +49,7 @@ class Calibration:
         extra_x_time: What the ramps add to the length of each X pulse. It may be negative.
         extra_z_time: The same for the light, which is negative if that comes on late.
         leak: The tunnelling across all closed bonds while the wells are open, over J.
+        excitation: The chance that one ramp lifts an atom into a higher band. It counts as lost.
         hopping_sign: -1 if the hopping is the usual -J.
         light_sign: -1 if the addressing light raises a site.
         clock_period: Every pulse starts and ends on a multiple of this.
@@ -83,6 +84,7 @@ class Calibration:
     extra_z_time: float = 0.0
     leak: float = 0.0
     light_sign: int = 1
+    excitation: float = 0.0
 
     def __init__(
         self,
@@ -99,6 +101,7 @@ class Calibration:
         extra_x_time: float = 0.0,
         extra_z_time: float = 0.0,
         leak: float = 0.0,
+        excitation: float = 0.0,
         hopping_sign: int = 1,
         light_sign: int = 1,
         clock_period: float = 0.0,
@@ -113,8 +116,10 @@ class Calibration:
                 f"switching_time is {timing.switching_time:g} seconds, the length of hundreds of "
                 "pulses. Give it in seconds, such as 2e-5, and the rates in hertz."
             )
-        if abs(leak := as_real(leak, "leak")) > _LARGEST_LEAK:
+        if abs(leak := as_real(leak, "leak")) > LARGEST_LEAK:
             raise InputError(f"leak must be a small fraction of J, such as 0.005, not {leak:g}.")
+        if not 0 <= (excitation := as_real(excitation, "excitation")) <= 1:
+            raise InputError(f"excitation must be a chance between 0 and 1, not {excitation:g}.")
         by_axis = np.shape(tunnelling_rate) == (len(lattice),) or np.size(tunnelling_rate) > 1
         vars(self).update(
             {name: value for name, value in vars(timing).items() if name != "rates"},
@@ -131,6 +136,7 @@ class Calibration:
             extra_x_time=timing.as_extra_time(extra_x_time, "extra_x_time"),
             extra_z_time=timing.as_extra_time(extra_z_time, "extra_z_time"),
             leak=leak,
+            excitation=excitation,
             stderr=stderr,
         )
 
@@ -218,7 +224,8 @@ def errors_in(lattice: Calibration) -> list[str]:
         "offsets": flaws.offsets.any(),
         "open_offsets": (flaws.open_offsets != flaws.offsets).any(),
     }
-    present |= {name: getattr(lattice, name) for name in ("extra_x_time", "extra_z_time", "leak")}
+    numbers = "extra_x_time", "extra_z_time", "leak", "excitation"
+    present |= {name: getattr(lattice, name) for name in numbers}
     return [name for name, found in present.items() if found]
 
 

@@ -68,6 +68,10 @@ class Schedule:
         self.tilts = 2 * np.pi * table.tilts[~tunnels]
         self.gap_of_light = np.cumsum(tunnels)[~tunnels]
 
+    def unexcited(self, excitation: float) -> float:
+        """The chance that no ramp excites an atom. Each X pulse has two."""
+        return (1 - excitation) ** (2 * len(self.pairings))
+
     def open_times(self, flaws: Flaws) -> FloatArray:
         """How long the wells are open in each X pulse."""
         return np.maximum(self._x_times + flaws.extra_x_time, 0)

@@ -67,10 +67,10 @@ class Timing:
 
     def as_extra_time(self, value: object, name: str) -> float:
         """Check the time that ramps add to a pulse."""
-        if abs(seconds := as_real(value, name)) * max(self.rates) > 1:
+        if abs(seconds := as_real(value, name)) * max(self.rates) > 100:
             raise InputError(
-                f"{name} is {seconds:g} seconds, the length of several pulses. Give it in seconds, "
-                "such as 2e-5."
+                f"{name} is {seconds:g} seconds, the length of hundreds of pulses. Give it in "
+                "seconds, such as 2e-5."
             )
         return seconds
 

@@ -125,6 +125,6 @@ def test_the_model_of_any_run_and_its_derivatives(rng):
     for name, own in unknowns.where.items():
         step = np.zeros_like(point)
         step[own] = rng.normal(size=len(step[own])) * (1e-10 if "time" in name else 1e-6)
-        slope = prediction.jacobian(point, True)[1] @ step
+        slope = prediction.jacobian(point)[1] @ step
         change = (prediction.means(point + step) - prediction.means(point - step)) / 2
         assert_close(slope, change, 1e-3 * abs(change).max() + 1e-10)

@@ -1,0 +1,1 @@
+"""From a species and its lasers to the figures of the machine."""
