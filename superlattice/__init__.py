@@ -19,6 +19,7 @@ from superlattice.compiling.readout import Readout, compile_readout
 from superlattice.compiling.states import compile_slater, compile_state
 from superlattice.compiling.unitaries import compile_separable, compile_unitary, nearest_unitary
 from superlattice.estimates import Estimate
+from superlattice.files.reading import read_array
 from superlattice.lasers.standing_waves import Superlattice
 from superlattice.native.hardware.calibration import Calibration
 from superlattice.native.hardware.pulse_table import PulseTable, pulse_table
@@ -43,7 +44,7 @@ from superlattice.simulating.results import (
     simulate,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Calibration",
@@ -87,6 +88,7 @@ __all__ = [
     "one_body_density_matrix",
     "outcome_probability",
     "pulse_table",
+    "read_array",
     "sample",
     "simulate",
     "sweep_infidelity",

@@ -17,6 +17,9 @@ MAX_ORBITAL_ENTRIES = 2**25
 MAX_IMAGE_ENTRIES = 2**30
 """Shots times sites of a sample: 8 GiB."""
 
+MAX_TEXT_BYTES = 2**28
+"""Of a text file of numbers. While it is read, it takes some twenty times that."""
+
 MAX_QUDIT_QUBITS = MAX_DENSE_SITES.bit_length() - 1
 """Qubits of a circuit that runs as one atom on 2**n sites."""
 
@@ -38,6 +41,15 @@ def require_dense(sites: int, what: str) -> None:
             f"{MAX_DENSE_SITES}. Larger lattices work through compile_evolution, "
             "compile_separable, compile_permutation, compile_state and simulate, which need no "
             "such matrix."
+        )
+
+
+def require_file_entries(entries: int) -> None:
+    """Refuse a file whose array is larger than the largest dense matrix."""
+    if entries > MAX_DENSE_SITES**2:
+        raise InputError(
+            f"its array has {entries} entries, above the limit of {MAX_DENSE_SITES} x "
+            f"{MAX_DENSE_SITES}. Save a large Hamiltonian as a sparse matrix."
         )
 
 

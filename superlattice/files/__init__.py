@@ -1,0 +1,1 @@
+"""Arrays in files, as people save them."""
