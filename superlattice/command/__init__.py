@@ -1,0 +1,1 @@
+"""The ``superlattice`` command: a thin layer over the public functions."""
