@@ -9,11 +9,10 @@ and phases, and run three ways. It leaves the atom evenly spread, with a phase t
 # %%
 import numpy as np
 import pennylane as qml
-from qiskit import QuantumCircuit, transpile
-
 import pennylane_superlattice as ps
 import qiskit_superlattice as qs
 import superlattice as sl
+from qiskit import QuantumCircuit, transpile
 
 SITES = 8
 fourier = sl.targets.dft(SITES)

@@ -12,7 +12,6 @@ from pathlib import Path
 
 import numpy as np
 import pennylane as qml
-
 import pennylane_superlattice as ps
 import superlattice as sl
 

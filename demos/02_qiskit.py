@@ -10,13 +10,12 @@ single-particle unitary and compiles that to tunnelling pulses and phases.
 from pathlib import Path
 
 import numpy as np
+import qiskit_superlattice as qs
+import superlattice as sl
 from matplotlib import pyplot as plt
 from qiskit import QuantumCircuit, transpile
 from qiskit.circuit import Parameter
 from qiskit.circuit.library import XXPlusYYGate, grover_operator
-
-import qiskit_superlattice as qs
-import superlattice as sl
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -50,7 +49,9 @@ occupation, current = qs.EstimatorV2(wells).run([pub]).result()[0].data.evs
 figure, ax = plt.subplots(figsize=(5, 3), layout="constrained")
 ax.plot(times, occupation, label="occupation of site 0")
 ax.plot(times, current, "--", label="current to site 1")
-ax.set(xlabel="time (ħ/J)", ylabel="expectation value", title="An atom in a double well")
+ax.set(
+    xlabel="time (ħ/J)", ylabel="expectation value", title="An atom in a double well"
+)
 ax.legend()
 figure.savefig(figures / "02_double_well.png")
 

@@ -12,27 +12,21 @@ from pathlib import Path
 
 import numpy as np
 import scipy
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
 
 program = sl.compile_unitary(sl.targets.dft(16, centered=False))
-figure, axes = plt.subplots(
-    2, 3, figsize=(11, 4.2), layout="constrained", sharex=True, sharey="col"
-)
-for (before, after, phases), site in zip(axes, (1, 3), strict=True):
+figure, (heights, phases) = plt.subplots(1, 2, figsize=(10, 3.4), layout="constrained")
+for site in (1, 3):
     state = sl.simulate(program, np.eye(16)[site])
-    before.bar(range(16), np.eye(16)[site], color="C0")
-    before.set(title=f"Before: an atom on site {site}", ylabel="occupation")
-    after.bar(range(16), abs(state) ** 2, color="C0")
-    after.set(title="After: on all sites alike", ylabel="occupation", ylim=(0, 0.2))
-    phases.plot((np.angle(state) / np.pi).round(9) % 2, "o:", color="C1")
-    phases.set(title=f"with a phase ramp of {site} × 2π", ylabel="phase / π", ylim=(-0.1, 2.1))
-for ax in axes[1]:
-    ax.set(xlabel="site", xticks=range(0, 16, 3))
+    heights.plot(abs(state) ** 2, "o:", label=f"from site {site}")
+    phases.plot((np.angle(state) / np.pi).round(9) % 2, "o:")
+heights.set(xlabel="site", ylabel="occupation", ylim=(0, 0.2))
+phases.set(xlabel="site", ylabel="phase / π")
+heights.legend()
 figure.suptitle("The Fourier transform turns a position into a momentum")
 figure.savefig(figures / "03_phase_ramp.png")
 
@@ -47,7 +41,9 @@ for ax, sites in zip(axes.flat, (8, 13, 30), strict=False):
     sl.drawing.plot_mesh(program, ax=ax).set_title(f"DFT, N = {sites}")
 for scheme in ("z2x2", "robust"):
     program = sl.compile_unitary(sl.targets.dft(30), scheme=scheme)
-    sl.drawing.plot_angles(program, label=scheme, ax=axes[1, 1]).set_title("Z angles, N = 30")
+    sl.drawing.plot_angles(program, label=scheme, ax=axes[1, 1]).set_title(
+        "Z angles, N = 30"
+    )
 figure.suptitle("Meshes of the Fourier transform")
 figure.savefig(figures / "03_meshes.png")
 
@@ -58,15 +54,18 @@ figure.savefig(figures / "03_meshes.png")
 positions = np.fft.fftfreq(64, 1 / 64)
 packet = np.exp(-np.pi * (positions - 12) ** 2 / 64)
 packet /= np.linalg.norm(packet)
-programs = [sl.compile_unitary(sl.targets.fractional_dft(64, a)) for a in np.linspace(0, 4, 81)]
-densities = [np.fft.fftshift(np.abs(sl.simulate(program, packet)) ** 2) for program in programs]
+programs = [
+    sl.compile_unitary(sl.targets.fractional_dft(64, a)) for a in np.linspace(0, 4, 81)
+]
+densities = [
+    np.fft.fftshift(np.abs(sl.simulate(program, packet)) ** 2) for program in programs
+]
 
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-image = left.imshow(
-    np.transpose(densities), extent=(0, 4, 31.5, -32.5), aspect="auto", cmap="magma"
-)
-left.set(xlabel="order", ylabel="site", title="Fractional transform")
+figure, ax = plt.subplots(figsize=(6, 3.8), layout="constrained")
+image = ax.imshow(np.transpose(densities), extent=(0, 4, 31.5, -32.5), aspect="auto")
+ax.set(xlabel="order", ylabel="site", title="The fractional transform")
 figure.colorbar(image, label="occupation")
+figure.savefig(figures / "03_fractional.png")
 
 # %%
 # In 2D, all rows and then all columns are transformed at once, so L x L sites need only 2L layers.
@@ -76,10 +75,11 @@ program = sl.compile_separable(sl.targets.dft(32), sl.targets.dft(32))
 print(program)
 aperture = np.pad(np.full((4, 4), 0.25), 14)
 pattern = np.abs(sl.simulate(program, aperture.ravel()).reshape(32, 32)) ** 2
-figure.colorbar(right.imshow(pattern, cmap="magma"), label="occupation")
-right.set(xlabel="column", ylabel="row", title="2D transform of a square")
-figure.suptitle("Other Fourier transforms")
-figure.savefig(figures / "03_fractional_and_2d.png")
+
+figure, ax = plt.subplots(figsize=(5, 4), layout="constrained")
+figure.colorbar(ax.imshow(pattern), label="occupation")
+ax.set(xlabel="column", ylabel="row", title="The 2D transform of a square")
+figure.savefig(figures / "03_2d.png")
 
 # %%
 # Fermions in the ground state of a ring fill the lowest momenta. Images in position are noisy, but
@@ -95,8 +95,12 @@ figure, axes = plt.subplots(1, 2, figsize=(9, 3), layout="constrained")
 for ax, program, name in zip(
     axes, (ground_state, microscope), ("position", "momentum"), strict=True
 ):
-    ax.imshow(sl.sample(program, np.arange(sites) < atoms, shots=15, seed=0), cmap="Greys")
-    ax.set(xlabel="site", ylabel="shot", yticks=range(0, 15, 2), title=f"Images in {name}")
+    ax.imshow(
+        sl.sample(program, np.arange(sites) < atoms, shots=15, seed=0), cmap="Greys"
+    )
+    ax.set(
+        xlabel="site", ylabel="shot", yticks=range(0, 15, 2), title=f"Images in {name}"
+    )
 figure.suptitle("15 shots of a Fermi sea, with atoms in black")
 figure.savefig(figures / "03_fermi_sea.png")
 
@@ -107,29 +111,20 @@ figure.savefig(figures / "03_fermi_sea.png")
 # counted from the centre, which gives the axis its sign.
 
 sites, shots = 48, 2000
-gas = sl.thermal_state(sl.targets.hopping(sites, periodic=True), temperature=0.2, atoms=19)
+gas = sl.thermal_state(
+    sl.targets.hopping(sites, periodic=True), temperature=0.2, atoms=19
+)
 microscope = sl.compile_unitary(sl.targets.dft(sites))
 momenta = -2 * (np.arange(sites) - sites // 2) / sites
 exact = sl.mean_occupations(microscope, gas)
 seen = sl.sample(microscope, gas, shots=shots, seed=0).mean(axis=0)
-errors = np.sqrt(seen * (1 - seen) / shots)
+entropy = scipy.stats.bernoulli.entropy(np.clip([exact, seen], 0, 1)) / np.log(2)
 
-
-def entropy(filling):
-    return scipy.stats.bernoulli.entropy(np.clip(filling, 0, 1)) / np.log(2)
-
-
-figure, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
-left.plot(momenta, exact, label="exact")
-left.errorbar(momenta, seen, errors, fmt=".", label=f"{shots} images")
-left.set(ylabel="occupation n(k)", title="The Fermi-Dirac distribution")
-spread = abs(entropy(seen + errors) - entropy(seen - errors)) / 2
-right.plot(momenta, entropy(exact), label="exact")
-right.errorbar(momenta, entropy(seen), spread, fmt=".", label=f"{shots} images")
-right.axhline(entropy(19 / sites), color="0.5", linestyle="--", label="before the transform")
-right.set(ylabel="entropy of the site (bits)", title="Entropy gathers at the Fermi surface")
-for ax in (left, right):
-    ax.set_xlabel("momentum k (π / lattice spacing)")
-figure.legend(*right.get_legend_handles_labels(), loc="outside lower center", ncols=3)
-figure.suptitle("A Fermi gas at T = 0.2 J, after the Fourier transform")
+figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
+panels = {"occupation": (exact, seen), "entropy of the site (bits)": entropy}
+for ax, (name, (line, dots)) in zip(axes, panels.items(), strict=True):
+    ax.plot(momenta, line, "-", momenta, dots, ".")
+    ax.set(xlabel="momentum k (π / lattice spacing)", ylabel=name)
+axes[0].legend(["exact", f"{shots} images"])
+figure.suptitle("A Fermi gas at T = 0.2 J: its entropy gathers at the Fermi surface")
 figure.savefig(figures / "03_thermal_gas.png")

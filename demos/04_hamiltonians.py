@@ -12,9 +12,8 @@ twice its nearest.
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -27,12 +26,20 @@ times, start = np.linspace(0, 2, 81), np.eye(16)[8]
 
 figure, axes = plt.subplots(2, 2, figsize=(12, 7), layout="constrained")
 for (name, hamiltonian), (left, right) in zip(hamiltonians.items(), axes, strict=True):
-    programs = [sl.compile_unitary(sl.targets.evolution(hamiltonian, time)) for time in times]
-    history = np.transpose([sl.mean_occupations(program, start) for program in programs])
-    image = left.imshow(history, extent=(0, 2, 15.5, -0.5), aspect="auto", cmap="magma", vmax=0.4)
+    programs = [
+        sl.compile_unitary(sl.targets.evolution(hamiltonian, time)) for time in times
+    ]
+    history = np.transpose(
+        [sl.mean_occupations(program, start) for program in programs]
+    )
+    image = left.imshow(
+        history, extent=(0, 2, 15.5, -0.5), aspect="auto", cmap="magma", vmax=0.4
+    )
     left.set(xlabel="time (ħ/J)", ylabel="site", title=f"{name}: evolution")
     figure.colorbar(image, label="occupation", extend="max")
-    sl.drawing.plot_mesh(programs[40], ax=right).set_title(f"{name}: the mesh for t = 1")
+    sl.drawing.plot_mesh(programs[40], ax=right).set_title(
+        f"{name}: the mesh for t = 1"
+    )
     print(f"{name:<13}", programs[40])
 figure.suptitle("An atom under two Hamiltonians that the lattice does not have")
 figure.savefig(figures / "04_hamiltonians.png")

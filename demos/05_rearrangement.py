@@ -10,9 +10,8 @@ permutation of N sites takes at most N layers.
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -43,12 +42,22 @@ buffers = np.zeros((len(sides), 100))
 for index, side in enumerate(sides):
     for trial in range(100):
         grid = rng.permutation(side**2).reshape(side, side)
-        buffers[index, trial] = sl.compile_permutation(grid, routing="greedy").buffer_columns
-print("Mean buffer:", dict(zip(sides.tolist(), buffers.mean(axis=1).tolist(), strict=True)))
+        buffers[index, trial] = sl.compile_permutation(
+            grid, routing="greedy"
+        ).buffer_columns
+print(
+    "Mean buffer:",
+    dict(zip(sides.tolist(), buffers.mean(axis=1).tolist(), strict=True)),
+)
 
 figure, ax = plt.subplots(figsize=(5, 3.5), layout="constrained")
 ax.errorbar(
-    sides, buffers.mean(axis=1), buffers.std(axis=1), fmt="o-", capsize=3, label="mean and spread"
+    sides,
+    buffers.mean(axis=1),
+    buffers.std(axis=1),
+    fmt="o-",
+    capsize=3,
+    label="mean and spread",
 )
 ax.plot(sides, sides - 1, "--", label="worst case")
 ax.set(xlabel="side L", ylabel="buffer columns", title="The buffer of greedy routing")
@@ -70,7 +79,9 @@ print(
 
 image = sl.sample(program, loaded, shots=1).reshape(14, 14)
 print("Filled target sites:", image[block].sum(), "of", block.sum())
-sl.drawing.plot_passes(program, loaded, target=block).figure.savefig(figures / "05_assembly.png")
+sl.drawing.plot_passes(program, loaded, target=block).figure.savefig(
+    figures / "05_assembly.png"
+)
 sl.drawing.animate_passes(program, loaded, target=block).save(
     figures / "05_assembly.gif", writer="pillow", dpi=70
 )

@@ -11,9 +11,8 @@ its sweeps, with the robust scheme beside them: the same unitaries with far less
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -27,16 +26,17 @@ def over_permutations(scheme):
     rng = np.random.default_rng(0)
     orders = [rng.permutation(size) for size in SIZES for _ in range(50)]
     programs = [sl.compile_permutation(order, scheme=scheme) for order in orders]
-    errors = sl.sweep_infidelity(programs, noises, samples=10, seed=0).mean.reshape(
-        len(SIZES), 50, -1
-    )
+    sweep = sl.sweep_infidelity(programs, noises, samples=10, seed=0)
+    errors = sweep.mean.reshape(len(SIZES), 50, -1)
     spread = errors.std(axis=1, ddof=1) / np.sqrt(50)
     return sl.Sweep(np.array(SIZES), tuple(noises), errors.mean(axis=1), spread)
 
 
 figure, axes = plt.subplots(2, 3, figsize=(13, 7.5), layout="constrained", sharey="col")
 for scheme, (by_noise, by_size, rearranged) in zip(SCHEMES, axes, strict=True):
-    transforms = [sl.compile_unitary(sl.targets.dft(size), scheme=scheme) for size in SIZES]
+    transforms = [
+        sl.compile_unitary(sl.targets.dft(size), scheme=scheme) for size in SIZES
+    ]
     print(scheme, transforms[2])
     for name, sweep, ax in (
         ("DFT", sl.sweep_infidelity(transforms, noises, seed=0), by_noise),
@@ -62,14 +62,25 @@ for ax, (scheme, known) in zip(axes, cases, strict=True):
     program = sl.compile_unitary(sl.targets.dft(20), scheme=scheme)
     sigmas = np.logspace(-5, -2, 7)
     for crosstalk, marker in ((1e-4, "o"), (1e-3, "s"), (1e-2, "^")):
-        models = [sl.NoiseModel(phase_sigma=sigma, crosstalk=crosstalk) for sigma in sigmas]
+        models = [
+            sl.NoiseModel(phase_sigma=sigma, crosstalk=crosstalk) for sigma in sigmas
+        ]
         corrected = sl.compensate_crosstalk(program, known * crosstalk)
         sweep = sl.sweep_infidelity(corrected, models, seed=0)
         ax.errorbar(
-            sigmas, sweep.mean[0], sweep.stderr[0], fmt=f"{marker}:", label=f"ε = {crosstalk:g}"
+            sigmas,
+            sweep.mean[0],
+            sweep.stderr[0],
+            fmt=f"{marker}:",
+            label=f"ε = {crosstalk:g}",
         )
     title = f"{scheme}, compensated" if known else scheme
-    ax.set(xscale="log", yscale="log", xlabel="phase_sigma σ", title=f"DFT on 20 sites: {title}")
+    ax.set(
+        xscale="log",
+        yscale="log",
+        xlabel="phase_sigma σ",
+        title=f"DFT on 20 sites: {title}",
+    )
     print(f"{title}: 1 - F = {sweep.mean[0, 0]:.1e} at ε = 0.01")
 axes[0].set_ylabel("infidelity 1 − F")
 axes[0].legend()

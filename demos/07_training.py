@@ -11,10 +11,9 @@ from pathlib import Path
 
 import numpy as np
 import pennylane as qml
-from matplotlib import pyplot as plt
-
 import pennylane_superlattice as ps
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -39,9 +38,13 @@ def lens(phases):
 phases = qml.numpy.array(np.random.default_rng(0).normal(0, 0.1, (LAYERS, SITES)))
 optimiser, missed = qml.AdamOptimizer(0.05), []
 for _ in range(80):
-    phases, cost = optimiser.step_and_cost(lambda phases: 1 - lens(phases)[FOCUS], phases)
+    phases, cost = optimiser.step_and_cost(
+        lambda phases: 1 - lens(phases)[FOCUS], phases
+    )
     missed.append(cost)
-print(f"Occupation of site {FOCUS}: from {1 - missed[0]:.3f} to {lens(phases)[FOCUS]:.3f}")
+print(
+    f"Occupation of site {FOCUS}: from {1 - missed[0]:.3f} to {lens(phases)[FOCUS]:.3f}"
+)
 
 # %%
 # The program first spreads the atom from the middle of the lattice, then runs the trained pulses

@@ -11,9 +11,8 @@ from pathlib import Path
 
 import numpy as np
 import scipy
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -24,8 +23,13 @@ splitters = [sl.Program(2, [sl.GlobalX(angle, parity=0)]) for angle in angles]
 
 figure, ax = plt.subplots(figsize=(5, 3.5), layout="constrained")
 for statistics, style in STYLES.items():
-    apart = [sl.outcome_probability(s, [1, 1], [1, 1], statistics=statistics) for s in splitters]
-    print(f"{statistics:<16} leave a balanced splitter apart with probability {apart[20]:.2f}")
+    apart = [
+        sl.outcome_probability(s, [1, 1], [1, 1], statistics=statistics)
+        for s in splitters
+    ]
+    print(
+        f"{statistics:<16} leave a balanced splitter apart with probability {apart[20]:.2f}"
+    )
     ax.plot(angles / np.pi, apart, style, label=statistics)
 ax.set(xlabel="pulse angle / π", ylabel="chance of leaving apart", ylim=(-0.05, 1.25))
 ax.set_title("Two atoms on a beam splitter")
@@ -49,13 +53,17 @@ for number, (statistics, style) in enumerate(STYLES.items()):
     counts = np.array([images[:, :edge].sum(axis=1) for edge in edges])
     squares = (counts - counts.mean(axis=1, keepdims=True)) ** 2
     errors = squares.std(axis=1) / np.sqrt(2000)
-    ax.errorbar(edges, squares.mean(axis=1), errors, fmt="o", markersize=4, color=f"C{number}")
+    ax.errorbar(
+        edges, squares.mean(axis=1), errors, fmt="o", markersize=4, color=f"C{number}"
+    )
 
     pairs = sl.density_correlations(program, loaded, statistics=statistics)
     means = sl.mean_occupations(program, loaded)
     exact = [pairs[:edge, :edge].sum() - means[:edge].sum() ** 2 for edge in range(41)]
     ax.plot(exact, style, color=f"C{number}", label=statistics)
-    print(f"{statistics:<16} variance in one half {squares[5].mean():.2f}, exactly {exact[20]:.2f}")
+    print(
+        f"{statistics:<16} variance in one half {squares[5].mean():.2f}, exactly {exact[20]:.2f}"
+    )
 ax.set(xlabel="sites counted, from the left", ylabel="variance of the number of atoms")
 ax.set_title("Bunching: exact (lines) and from 2000 images (dots)")
 ax.legend()

@@ -11,9 +11,8 @@ bands run along the edge of the lattice, and in one direction only.
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -35,7 +34,9 @@ print(f"One unit of time has depth {step.resources.depth}")
 
 figure, axes = plt.subplots(1, 4, figsize=(12, 3.6), layout="constrained", sharey=True)
 for panel, ax in enumerate(axes):
-    image = ax.imshow(abs(state.reshape(side, side)) ** 2, cmap="magma", vmin=0, vmax=0.2)
+    image = ax.imshow(
+        abs(state.reshape(side, side)) ** 2, cmap="magma", vmin=0, vmax=0.2
+    )
     ax.set(title=f"t = {3 * panel} ħ/J", xlabel="column")
     for _ in range(3):
         state = sl.simulate(step, state)
@@ -56,7 +57,10 @@ programs = [
     for depth in depths
 ]
 alone = [sl.infidelity(program, target=target).mean for program in programs]
-totals = [sl.infidelity(program, noise, target=target, samples=20, seed=0) for program in programs]
+totals = [
+    sl.infidelity(program, noise, target=target, samples=20, seed=0)
+    for program in programs
+]
 
 figure, ax = plt.subplots(figsize=(5.5, 4), layout="constrained")
 ax.plot(depths, alone, "s--", label="approximation alone")

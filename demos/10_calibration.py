@@ -12,15 +12,19 @@ neighbours, ramps lengthen each pulse, and there is a weak trap.
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
 
 sites, rng = 20, np.random.default_rng(0)
-timing = {"tunnelling_rate": 1e3, "max_tilt": 5e3, "switching_time": 2e-5, "hopping_sign": -1}
+timing = {
+    "tunnelling_rate": 1e3,
+    "max_tilt": 5e3,
+    "switching_time": 2e-5,
+    "hopping_sign": -1,
+}
 true = sl.Calibration(
     sites,
     **timing,
@@ -30,7 +34,9 @@ true = sl.Calibration(
     extra_x_time=1e-5,
     offsets=200 * np.linspace(-1, 1, sites) ** 2,
 )
-laboratory = sl.NoiseModel(calibration=true, phase_sigma=1e-3, lifetime=20, imaging_loss=0.005)
+laboratory = sl.NoiseModel(
+    calibration=true, phase_sigma=1e-3, lifetime=20, imaging_loss=0.005
+)
 
 # %%
 # Played as it is, a Fourier transform fails. The error budget says why.
@@ -62,7 +68,9 @@ print(f"Forecast: {forecast.total:.1e}. Really: {truth:.1e}.")
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
 sl.drawing.plot_budget(budget, ax=left).set_title("As compiled")
-sl.drawing.plot_budget(forecast, ax=right).set_title("Compensated, as the fit forecasts it")
+sl.drawing.plot_budget(forecast, ax=right).set_title(
+    "Compensated, as the fit forecasts it"
+)
 figure.savefig(figures / "10_budget.png")
 
 # %%

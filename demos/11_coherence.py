@@ -12,9 +12,8 @@ them interfere.
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -34,9 +33,16 @@ figure, axes = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained", share
 for ax, statistics in zip(axes, ("bosons", "fermions"), strict=True):
     for colour, temperature in (("C0", 0.03), ("C1", 0.7)):
         gas = sl.thermal_state(ring, temperature, atoms=9, statistics=statistics)
-        images = [sl.sample(p, gas, shots=2000, noise=noise, seed=rng) for p in readout.programs]
+        images = [
+            sl.sample(p, gas, shots=2000, noise=noise, seed=rng)
+            for p in readout.programs
+        ]
         found = readout.estimate(images)
-        ax.plot(gas.density_matrix[:13, 0].real, color=colour, label=f"T = {temperature} J, exact")
+        ax.plot(
+            gas.density_matrix[:13, 0].real,
+            color=colour,
+            label=f"T = {temperature} J, exact",
+        )
         ax.errorbar(
             range(13),
             found.mean.real,
@@ -45,7 +51,9 @@ for ax, statistics in zip(axes, ("bosons", "fermions"), strict=True):
             label="from images",
             color=colour,
         )
-    ax.set(xlabel="distance d (sites)", title=f"9 {statistics} on a ring of {sites} sites")
+    ax.set(
+        xlabel="distance d (sites)", title=f"9 {statistics} on a ring of {sites} sites"
+    )
 axes[0].set_ylabel(r"Re $\langle a^\dagger_0 a_d \rangle$")
 axes[1].legend()
 figure.suptitle("Coherence against distance")
@@ -58,10 +66,14 @@ figure.savefig(figures / "11_coherence.png")
 threaded = sl.targets.hopping(sites, [np.exp(0.1j)], periodic=True)
 gas = sl.thermal_state(threaded, 0.01, atoms=9)
 readout = sl.compile_readout(sites, "neighbours")
-found = readout.estimate([sl.sample(p, gas, shots=20_000, seed=rng) for p in readout.programs])
+found = readout.estimate(
+    [sl.sample(p, gas, shots=20_000, seed=rng) for p in readout.programs]
+)
 exact = gas.density_matrix[1, 0] * np.exp(0.1j)
 measured = found.mean.mean() * np.exp(0.1j)
 print(
     f"Energy per bond: {-2 * measured.real:.3f} J, where the exact one is {-2 * exact.real:.3f} J"
 )
-print(f"Current: {2 * measured.imag:.3f} J/ħ, where the exact one is {2 * exact.imag:.3f} J/ħ")
+print(
+    f"Current: {2 * measured.imag:.3f} J/ħ, where the exact one is {2 * exact.imag:.3f} J/ħ"
+)

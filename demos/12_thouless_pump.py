@@ -12,9 +12,8 @@ layers on a longer chain.
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -38,7 +37,9 @@ loaded = signs > 0
 band = np.linalg.eigh(rice_mele(0))[1][:, : sites // 2]
 prepare = sl.compile_slater(band, occupied=loaded, max_infidelity=1e-4, scheme="robust")
 cycle = sl.compile_evolution(rice_mele, period, max_infidelity=1e-3, scheme="robust")
-print(f"Preparing has depth {prepare.resources.depth}, and a cycle {cycle.resources.depth}")
+print(
+    f"Preparing has depth {prepare.resources.depth}, and a cycle {cycle.resources.depth}"
+)
 
 # %%
 # The pumped charge is the number of atoms that have crossed the middle of the chain. Noise lifts
@@ -51,7 +52,9 @@ for _ in range(5):
 figure, ax = plt.subplots(figsize=(6, 4), layout="constrained")
 for sigma in (0, 0.02, 0.05):
     noise = sl.NoiseModel(phase_sigma=sigma)
-    densities = [sl.mean_occupations(own, loaded, noise=noise, seed=0) for own in programs]
+    densities = [
+        sl.mean_occupations(own, loaded, noise=noise, seed=0) for own in programs
+    ]
     crossed = np.sum(densities, axis=1, where=np.arange(sites) >= sites // 2)
     pumped = np.abs(crossed - crossed[0])
     ax.plot(pumped, "o-", label=f"intensity noise of {sigma:.0%}")

@@ -13,9 +13,8 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from matplotlib import pyplot as plt
-
 import superlattice as sl
+from matplotlib import pyplot as plt
 
 figures = Path("figures")
 figures.mkdir(exist_ok=True)
@@ -71,9 +70,15 @@ budgets = {
 figure, axes = plt.subplots(1, 2, figsize=(11, 4), layout="constrained", sharey=True)
 for ax, (species, found) in zip(axes, budgets.items(), strict=True):
     ax.loglog(rates, [budget.total for budget in found], "ko-", label="all together")
-    for source in ("drift of the gradient", "leak between wells", "excitation by the ramps"):
+    for source in (
+        "drift of the gradient",
+        "leak between wells",
+        "excitation by the ramps",
+    ):
         ax.loglog(
-            rates, [own.infidelities[own.sources.index(source)] for own in found], label=source
+            rates,
+            [own.infidelities[own.sources.index(source)] for own in found],
+            label=source,
         )
     ax.set(title=species, xlabel="J / h (Hz)", ylim=(1e-6, 1))
 axes[0].set_ylabel("infidelity of an 8-site Fourier transform")

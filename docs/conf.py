@@ -20,7 +20,9 @@ exclude_patterns = ["_build", "sg_execution_times.rst"]
 default_role = "py:obj"
 myst_heading_anchors = 3
 
-autodoc_typehints = "none"  # the descriptions say what an argument may be, and more readably
+autodoc_typehints = (
+    "none"  # the descriptions say what an argument may be, and more readably
+)
 autodoc_inherit_docstrings = False
 autodoc_member_order = "bysource"
 add_module_names = False
@@ -40,4 +42,6 @@ sphinx_gallery_conf = {
 
 html_theme = "furo"
 html_title = f"{project} {release}"
+html_static_path = ["_static"]
+html_css_files = ["wrap.css"]
 html_show_sourcelink = False

@@ -3,10 +3,9 @@
 from pathlib import Path
 
 import numpy as np
+import superlattice as sl
 from matplotlib import pyplot as plt
 from matplotlib.axes import Axes
-
-import superlattice as sl
 
 HERE, ATOM, LIGHT = Path(__file__).parent, "#0072B2", "#E69F00"
 
@@ -23,7 +22,9 @@ def draw_wells(ax: Axes) -> None:
         for site in range(parity, 5, 2):
             ends = (site + 0.1, floor + 1), (site + 0.9, floor + 1)
             ax.annotate("", *ends, arrowprops={"arrowstyle": "<->", "color": ATOM})
-    ax.set(title="The superlattice: atoms tunnel in double wells", xlabel="site", yticks=[])
+    ax.set(
+        title="The superlattice: atoms tunnel in double wells", xlabel="site", yticks=[]
+    )
     ax.set(xlim=(-2, 5.6), xticks=range(6), frame_on=False)
 
 
@@ -41,7 +42,9 @@ def draw_layer(ax: Axes) -> None:
         "X(3π/2)\nthe same\nfor all",
     )
     ax.set_xticks(range(4), names)
-    ax.set(title="One layer: a beam splitter in each well", ylabel="site", ylim=(5.6, -0.6))
+    ax.set(
+        title="One layer: a beam splitter in each well", ylabel="site", ylim=(5.6, -0.6)
+    )
     ax.set_frame_on(False)
 
 
@@ -70,13 +73,19 @@ def draw_data_flow(ax: plt.Axes) -> None:
         ("calibrating", "noise", "Calibration"),
     ]
     box = {"boxstyle": "round,pad=0.5", "facecolor": "#DCEBF5", "edgecolor": ATOM}
-    texts = {key: ax.text(*at, ha="center", va="center", bbox=box) for key, at in stages.items()}
+    texts = {
+        key: ax.text(*at, ha="center", va="center", bbox=box)
+        for key, at in stages.items()
+    }
     ax.set(xlim=(-0.4, 5.4), ylim=(-0.35, 1.3))
     ax.axis("off")
     ax.figure.draw_without_rendering()
     for start, end, label in flows:
         ends = np.array([stages[start][:2], stages[end][:2]])
-        patches = {"patchA": texts[start].get_bbox_patch(), "patchB": texts[end].get_bbox_patch()}
+        patches = {
+            "patchA": texts[start].get_bbox_patch(),
+            "patchB": texts[end].get_bbox_patch(),
+        }
         ax.annotate("", ends[1], ends[0], arrowprops={"arrowstyle": "->", **patches})
         level = ends[0, 1] == ends[1, 1]
         place = ends.mean(axis=0) + ((0.02, 0.06) if level else (0.04, 0))
@@ -95,11 +104,18 @@ if __name__ == "__main__":
 
     program = sl.compile_unitary(sl.targets.dft(13))
     figure, (left, right) = plt.subplots(1, 2, figsize=(11, 3.6), layout="constrained")
-    sl.drawing.plot_mesh(program, ax=left).set_title("The mesh of a 13-site Fourier transform")
+    sl.drawing.plot_mesh(program, ax=left).set_title(
+        "The mesh of a 13-site Fourier transform"
+    )
     sl.drawing.plot_occupations(program, np.arange(13) == 6, ax=right)
     right.set_title("An atom on its way through")
     figure.savefig(HERE / "dft.png", dpi=90)
 
-    loaded, block = np.random.default_rng(2).random((14, 14)) < 0.6, np.pad(np.ones((10, 10)), 2)
-    ax = sl.drawing.plot_passes(sl.compile_assembly(loaded, block), loaded, target=block)
+    loaded, block = (
+        np.random.default_rng(2).random((14, 14)) < 0.6,
+        np.pad(np.ones((10, 10)), 2),
+    )
+    ax = sl.drawing.plot_passes(
+        sl.compile_assembly(loaded, block), loaded, target=block
+    )
     ax.figure.savefig(HERE / "assembly.png", dpi=99)
