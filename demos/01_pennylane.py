@@ -37,7 +37,7 @@ for name in ("default.qubit", "superlattice.sim"):
 # The lattice has two instructions. ``GlobalX`` lets every even, or every odd, pair of sites tunnel
 # at once, and ``LocalZ`` gives each site a phase. This is what the device really ran:
 
-print(qml.draw(ps.to_native(circuit), max_length=100)(1.0))
+print(qml.draw(ps.to_native(circuit), max_length=80)(1.0))
 program = ps.compile_program(circuit)(1.0)
 print(program.resources)
 ax = sl.drawing.plot_pulses(program)

@@ -28,7 +28,7 @@ circuit.swap(1, 3)
 circuit.measure_all()
 
 native = transpile(circuit, backend)
-print(native.draw(fold=100))
+print(native.draw(fold=80))
 print(native.metadata["resources"])
 print(backend.run(native, shots=1000).result().get_counts())
 

@@ -41,6 +41,10 @@ def test_a_saved_program_and_calibration_keep_their_table(saved):
     assert (program, fitted) == (saved["compensated"], saved["fitted"])
     for own in (fitted, saved["fitted"]):
         assert sl.pulse_table(program, calibration=own).to_csv() == expected["csv"]
+    true = saved["lattice"]
+    table = sl.pulse_table(sl.compensate(saved["program"], true), calibration=true)
+    old = np.genfromtxt(expected["recompensated_csv"].splitlines(), delimiter=",", skip_header=1)
+    assert_close(table.tilts, old[:, 6:], 1e-6)
 
 
 def test_saved_images_still_calibrate(saved):

@@ -17,7 +17,7 @@ LATTICE = sl.Calibration(
 NOISES = {
     "light": sl.NoiseModel(phase_sigma=0.04),
     "pulses": sl.NoiseModel(tunnelling_sigma=0.015, loss_per_layer=0.002),
-    "crosstalk": sl.NoiseModel(crosstalk=0.02),
+    "crosstalk": sl.NoiseModel(crosstalk=0.03),
     "static": sl.NoiseModel(calibration=LATTICE),
 }
 
