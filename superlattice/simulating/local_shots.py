@@ -7,7 +7,7 @@ import scipy
 
 from superlattice.acceleration.lanes import LANES
 from superlattice.arrays import FloatArray, IntArray, Shape
-from superlattice.limits import MAX_ORBITAL_ENTRIES, require_orbitals
+from superlattice.limits import MAX_BOSONS, MAX_ORBITAL_ENTRIES, require_orbitals
 from superlattice.linear_algebra.matrices import Matrix
 from superlattice.native.kernels.overlaps import light_cone, nearest_of_colour
 from superlattice.native.kernels.propagation import propagate
@@ -22,15 +22,15 @@ from superlattice.simulating.samplers.fermion_sampling import sample_fermions
 
 _ROUNDING = 1e-13  # an amplitude whose chance no number of shots could show
 _WORK_OF_SPARSE_ARRAYS = 2e6  # multiplications that take as long as building them
-_MANY_BOSONS = 12
 _DENSE = 1 / 8  # of the entries. With more, the atom-by-atom sampler is the quicker.
 
 
 def are_worthwhile(loading: Loading, shots: int) -> bool:
     """Whether so many shots of one realisation are worth a look for their light cone."""
-    if loading.exchange > 0 and loading.means.sum() > _MANY_BOSONS:
-        return True
-    return shots * len(loading.means) * len(loading.used) ** 2 > _WORK_OF_SPARSE_ARRAYS
+    work = len(loading.means) * len(loading.used) ** 2
+    if loading.exchange > 0:  # each boson doubles the work
+        work += 2 ** min(int(loading.means.sum()), MAX_BOSONS)
+    return shots * work > _WORK_OF_SPARSE_ARRAYS
 
 
 def sparse_orbitals(pulses: Pulses, sources: IntArray) -> Matrix:
