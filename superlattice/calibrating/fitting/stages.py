@@ -21,7 +21,6 @@ _CURVATURE = 0.35  # the standard deviation of cos(phase) / 2, over the doubt sq
 _LEAST_PROGRESS = 0.02  # by which a stage must shrink the mean doubt, as a share
 _NEARLY_EVEN = 0.1  # of the usual scatter, while the common factors are found
 _TIED = 1e-3  # of the usual difference between open and closed offsets
-_LINEAR = 0.9  # of the promised gain. A step that gets this much needs no second one.
 _DOUBT_DRAWS = 10
 _MOST_STAGES, _MOST_STEPS = 25, 8
 _SIGNIFICANT = 4  # standard errors, which are up to √2 too small: both sites of a well are counted
@@ -83,6 +82,9 @@ class Fit:
         runs, used = [self.predictions[index] for index in active], self.used[active]
         measured = np.reshape([own.run.means for own in runs], used.shape)
         bounded, curving = unknowns.never_negative, _CURVATURE * self._doubts[active] ** 2
+        # A drift that short runs found by chance would blur the next rung out of sight.
+        drifts = unknowns.where["variances"]
+        self.point[drifts] *= self.point[drifts] > _SIGNIFICANT * self.errors[:, drifts].std(axis=0)
         for own in runs:
             own.follow_drifts(self.point)
         for _ in range(_MOST_STEPS):
@@ -109,7 +111,8 @@ class Fit:
                 if (gain := residuals @ residuals - left @ left) > 0:
                     self.point = trial
                     break
-            if gain < 0.01 * (residuals @ residuals) or (length == 1 and gain > _LINEAR * promised):
+            linear = length == 1 and abs(promised - gain) < len(step)
+            if linear or gain < 0.01 * (residuals @ residuals):
                 break
         self.point[bounded] = np.maximum(self.point[bounded], 0)
 
