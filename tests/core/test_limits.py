@@ -12,8 +12,9 @@ def test_limits_are_checked_before_the_work():
     with pytest.raises(ValueError, match="layers times sites"):
         sl.compile_assembly(rng.random((1000, 1000)) < 0.55, np.pad(np.ones((700, 700)), 150))
     splitter = sl.Program((100, 100), [sl.GlobalX(1, 0)])
+    deep = sl.Program((100, 100), [sl.GlobalX(1, n % 2, n // 2 % 2) for n in range(80)])
     with pytest.raises(ValueError, match="atoms times sites"):
-        sl.sample(splitter, rng.random(10_000) < 0.55, noise=NOISE, shots=1)
+        sl.sample(deep, rng.random(10_000) < 0.55, noise=NOISE, shots=1)
     with pytest.raises(ValueError, match="shots times sites"):
         sl.sample(splitter, np.zeros(10_000), shots=10**6)
     with pytest.raises(ValueError, match="layers times sites"):

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import csv
 import io
-from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from superlattice.arrays import FloatArray, IntArray, Shape, frozen
 from superlattice.errors import InputError
@@ -111,7 +111,7 @@ def pulse_table(
     program: Program,
     *,
     calibration: Calibration | None = None,
-    tunnelling_rate: float | Sequence[float] | None = None,
+    tunnelling_rate: ArrayLike | None = None,
     max_tilt: float | None = None,
     switching_time: float | None = None,
     hopping_sign: int | None = None,

@@ -39,9 +39,8 @@ class Timing:
         light_sign: object = 1,
     ) -> "Timing":
         """Check a user's figures for a lattice with so many axes."""
-        if np.size(tunnelling_rate) == 1:
-            tunnelling_rate = [as_real(tunnelling_rate, "tunnelling_rate")] * axes
         rates = as_reals(tunnelling_rate, "tunnelling_rate").ravel()
+        rates = rates.repeat(axes) if len(rates) == 1 else rates
         tilt = as_real(max_tilt, "max_tilt")
         if len(rates) != axes:
             raise InputError(f"tunnelling_rate must be one number, or one for each of {axes} axes.")

@@ -47,7 +47,7 @@ def test_optional_fields_survive():
         ('"version": 1', '"version": true', "version must be"),
         ('"version": 1', '"version": 1, "version": 1', "'version' is given twice"),
         ("superlattice.program", "other", "format must be"),
-        ('"shape": [4]', '"shape": 4', "shape must be a list"),
+        ('"shape": [4]', '"shape": "4"', "entry of shape"),
         ('"shape": [4]', '"shape": [-4]', "shape must be"),
         ('"shape": [4]', '"shape": [5]', r"instructions\[0\].angles has 4"),
         ('"shape": [4]', '"shape": [4], "buffer_columns": 4', "buffer_columns"),
