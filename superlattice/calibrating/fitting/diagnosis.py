@@ -90,7 +90,8 @@ def _unmeasured_sites(fit: Fit) -> IntArray:
     unknowns = fit.unknowns
     entries = unknowns.entries("bonds", "gain")
     errors = np.sqrt(np.mean(fit.errors[:, entries] ** 2, axis=0)) * (unknowns.start[entries] != 0)
-    return np.flatnonzero((errors.reshape(-1, unknowns.sites) > _LARGEST_ERROR).any(axis=0))
+    vague = (errors.reshape(-1, unknowns.sites) > _LARGEST_ERROR).any(axis=0)
+    return np.flatnonzero(vague | (1 - fit.used.mean(axis=0) > _LARGEST_UNUSED / 2))
 
 
 def _listed(indices: IntArray, shape: Shape = ()) -> str:

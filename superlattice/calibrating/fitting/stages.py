@@ -20,7 +20,6 @@ _LITTLE_DOUBT = 0.12  # its curvature is far below the shot noise
 _CURVATURE = 0.35  # the standard deviation of cos(phase) / 2, over the doubt squared
 _LEAST_PROGRESS = 0.02  # by which a stage must shrink the mean doubt, as a share
 _NEARLY_EVEN = 0.1  # of the usual scatter, while the common factors are found
-_TIED = 1e-3  # of the usual difference between open and closed offsets
 _DOUBT_DRAWS = 10
 _MOST_STAGES, _MOST_STEPS = 25, 8
 _SIGNIFICANT = 4  # standard errors, which are up to √2 too small: both sites of a well are counted
@@ -32,7 +31,7 @@ class Fit:
     Attributes:
         point: The vector of `Unknowns`.
         errors: Errors that it may have, one in each row.
-        within_wells: Whether no atom leaves its well, so that open offsets must be assumed.
+        within_wells: Whether no atom leaves its well, so that more must be assumed.
     """
 
     def __init__(
@@ -45,7 +44,7 @@ class Fit:
         self._pinned = np.zeros(len(unknowns.widths), dtype=bool)
         self.within_wells = max(run.depth for run in runs) <= 1
         if self.within_wells:
-            unknowns.open_step *= _TIED
+            unknowns.assume_more()
 
     @property
     def used(self) -> BoolArray:

@@ -25,6 +25,7 @@ _SCATTER = {
 }  # about their common factor
 _OFFSET_STEP = 0.1  # between neighbours, in turns during the shortest run that can show it
 _OPEN_STEP = 0.02  # between neighbours, in J
+_TIED, _NEAR_NOMINAL = 1e-3, 0.04  # what is left of that, and the error of the light, for old runs
 _GAUGE = 1e-3  # in J. Only differences of energies can be measured, so the first site's is held.
 
 
@@ -72,6 +73,7 @@ class Unknowns:
         self.where = dict(zip(starts, map(slice, edges, edges[1:]), strict=True))
         self.start, self.local = np.concatenate(list(starts.values()), axis=None), edges[len(maps)]
         self.widths = np.concatenate([np.resize(w, np.size(s)) for s, w in numbers.values()])
+        self._scatters = dict(_SCATTER)
         self.excitation = nominal.excitation
         self.never_negative = self.entries(*_NEVER_NEGATIVE)
         self.scatter, self.open_step = 1.0, _OPEN_STEP * self._rate
@@ -83,6 +85,16 @@ class Unknowns:
         self.steps: Matrix = scipy.sparse.vstack(
             [each[line[:, 1:].ravel()] - each[line[:, :-1].ravel()] for line in ends], format="csr"
         )
+
+    def assume_more(self) -> None:
+        """For version 0.2's runs, which miss open offsets and start at a whole turn of light."""
+        self.open_step *= _TIED
+        self._offset_step /= 3  # their shortest wait is longer by that turn
+        self._scatters["gain"] = _NEAR_NOMINAL
+        gain = self.where["common"].start + len(self._nominal.shape)
+        self.widths[gain - self.local] = _NEAR_NOMINAL
+        self.widths[self.entries("crosstalk") - self.local] = _NEAR_NOMINAL / 2
+        self.widths[self.entries("extra_z_time") - self.local] *= _NEAR_NOMINAL
 
     def entries(self, *names: str) -> IntArray:
         """The indices of some parts."""
@@ -115,7 +127,9 @@ class Unknowns:
         pick, where = scipy.sparse.eye_array(len(point), format="csr"), self.where
         scattered = self.entries("bonds", "gain", "filling")
         common = pick[self.entries("common").repeat(self.sites)]
-        scatter = np.concatenate([np.full(len(self.entries(n)), w) for n, w in _SCATTER.items()])
+        scatter = np.concatenate(
+            [np.full(len(self.entries(n)), w) for n, w in self._scatters.items()]
+        )
         scatter[: where["gain"].stop] *= self.scatter
         about = pick[scattered] - scipy.sparse.diags_array(self.start[scattered]) @ common
         closed, opened, trap = (
