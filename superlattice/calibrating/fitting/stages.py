@@ -64,6 +64,8 @@ class Fit:
                     self.unknowns.scatter = 1.0
                 self._descend()
             self._simplify()
+            if self.point[self.unknowns.where["variances"]].any():  # their blur is not linear
+                self._descend()
 
     def _renew_doubts(self) -> float:
         """Find the doubts from the present errors, and return by which share they have shrunk."""
