@@ -6,10 +6,10 @@ import numpy as np
 import scipy
 
 from superlattice.acceleration.lanes import LANES
-from superlattice.arrays import FloatArray, IntArray, Shape
+from superlattice.arrays import FloatArray, IntArray
 from superlattice.limits import MAX_BOSONS, MAX_ORBITAL_ENTRIES, require_orbitals
 from superlattice.linear_algebra.matrices import Matrix
-from superlattice.native.kernels.overlaps import light_cone, nearest_of_colour
+from superlattice.native.kernels.overlaps import nearest_of_colour, periods_apart
 from superlattice.native.kernels.propagation import propagate
 from superlattice.native.lattice import one_atom_states
 from superlattice.native.pulses import LOCAL_Z, Pulses
@@ -35,7 +35,8 @@ def are_worthwhile(loading: Loading, shots: int) -> bool:
 
 def sparse_orbitals(pulses: Pulses, sources: IntArray) -> Matrix:
     """The states in which atoms end, as columns. Atoms that cannot meet run together."""
-    periods, size = _periods(pulses), (pulses.sites, len(sources))
+    periods = periods_apart(pulses.kinds[pulses.kinds != LOCAL_Z], pulses.shape)
+    size = pulses.sites, len(sources)
     require_orbitals(pulses.sites, min(math.prod(periods), len(sources)))
     if math.prod(periods) >= len(sources):
         states = propagate(pulses, one_atom_states(sources, pulses.sites))
@@ -47,13 +48,6 @@ def sparse_orbitals(pulses: Pulses, sources: IntArray) -> Matrix:
     kept = np.abs(states) > _ROUNDING
     row_starts = np.append(0, kept.sum(axis=1).cumsum())
     return scipy.sparse.csr_array((states[kept], numbers[owners[kept]], row_starts), size)
-
-
-def _periods(pulses: Pulses) -> Shape:
-    pairings = pulses.kinds[pulses.kinds != LOCAL_Z]
-    return tuple(
-        min(2 * light_cone(pairings, axis) + 1, length) for axis, length in enumerate(pulses.shape)
-    )
 
 
 def require_small_groups(orbitals: Matrix, loading: Loading) -> None:

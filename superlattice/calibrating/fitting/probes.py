@@ -13,7 +13,7 @@ from superlattice.arrays import ComplexArray, FloatArray, IntArray, Shape
 from superlattice.errors import InputError
 from superlattice.native.hardware.flaws import Flaws
 from superlattice.native.hardware.real_pulses import Schedule
-from superlattice.native.kernels.overlaps import light_cone, nearest_of_colour
+from superlattice.native.kernels.overlaps import nearest_of_colour, periods_apart
 from superlattice.native.kernels.propagation import propagate_variants
 from superlattice.native.pulses import LOCAL_Z, Pulses
 
@@ -32,16 +32,13 @@ class Probes:
     @classmethod
     def of(cls, schedule: Schedule, margin: int) -> "Probes":
         """Probes for the light cone of some pulses, and so many more sites all round."""
-        periods = [
-            min(2 * (light_cone(schedule.pairings, axis) + margin) + 1, length)
-            for axis, length in enumerate(schedule.shape)
-        ]
+        periods = periods_apart(schedule.pairings, schedule.shape, margin)
         if math.prod(periods) * math.prod(schedule.shape) * len(schedule.pairings) > _LARGEST_WORK:
             raise InputError(
                 f"A run with {len(schedule.pairings)} X pulses is too deep to be fitted on a "
                 f"lattice of shape {schedule.shape}. Leave it out, or use its first layers."
             )
-        return _probes(schedule.shape, tuple(periods))
+        return _probes(schedule.shape, periods)
 
     @classmethod
     def with_leak(cls, schedule: Schedule, flaws: Flaws) -> "Probes":

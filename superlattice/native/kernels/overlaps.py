@@ -22,9 +22,11 @@ def colouring(shape: Shape, spacings: Shape) -> IntArray:
     return np.asarray(np.ravel_multi_index(tuple(coordinates % periods[:, None]), tuple(periods)))
 
 
-def light_cone(pairings: IntArray, axis: int) -> int:
-    """How many sites along an axis some X pulses can move an atom."""
-    return int(np.count_nonzero(np.diff(pairings[pairings // 2 == axis], prepend=-1)))
+def periods_apart(pairings: IntArray, shape: Shape, margin: int = 0) -> Shape:
+    """The spacings at which atoms cannot meet under some X pulses, with a margin round each."""
+    along = (pairings[pairings // 2 == axis] for axis in range(len(shape)))
+    reaches = (int(np.count_nonzero(np.diff(own, prepend=-1))) + margin for own in along)
+    return tuple(min(2 * reach + 1, length) for reach, length in zip(reaches, shape, strict=True))
 
 
 def nearest_of_colour(shape: Shape, periods: Shape) -> IntArray:
